@@ -12,11 +12,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 import xxhash
 from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
+
+from filter_state.kernels.linking import Kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Floats = NDArray[np.floating[Any]]
@@ -64,7 +65,8 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
 
 def _compile(function: Function, fastmath: set[str], **options: bool) -> Function:
-    compiled = numba.njit(function, nogil=True, error_model="numpy", fastmath=fastmath, **options)
+    shared = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = Kernel(function, targetoptions=shared | options | {"fastmath": fastmath})
     # If no folder is writable, or the source has no file, it is compiled at each start instead.
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function)

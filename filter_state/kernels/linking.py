@@ -1,0 +1,69 @@
+"""Shortens compiling, by making machine code only for the kernels that Python calls.
+
+Left alone, numba optimises every function and makes machine code and wrappers for it, and then does it all
+again in each of its callers. This uses numba's internals, which is why its version is pinned.
+"""
+
+import gc
+from functools import cached_property
+from typing import Any
+
+from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
+
+
+class Kernel(CPUDispatcher):  # type: ignore[misc]
+    """Python calls this, and other kernels call its `_callee`."""
+
+    def compile(self, signature: Any) -> Any:
+        # The compiler makes millions of objects, and looking among them for garbage takes a tenth of its time.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile(signature)
+        finally:
+            if was_collecting:
+                gc.enable()
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._callee)
+
+    @cached_property
+    def _callee(self) -> "_Callee":
+        options = self.targetoptions | {"no_cpython_wrapper": True}
+        return _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
+
+
+class _Callee(CPUDispatcher):  # type: ignore[misc]
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Otherwise fold(key, 0) and fold(key, 1) would be compiled apart.
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+    def add_overload(self, compiled: Any) -> None:
+        compiled = compiled._replace(entry_point=object())  # It has none, but is looked up by one.
+        self.targetctx.insert_user_function(compiled.entry_point, compiled.fndesc, [compiled.library])
+        self.overloads[tuple(compiled.signature.args)] = compiled
+
+
+class _CalleeCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.flags.no_compile = True
+        state.library = _LinkedOnly(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
+    """LLVM code that is left for its callers to optimise."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
