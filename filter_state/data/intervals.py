@@ -34,7 +34,7 @@ def stage_shares(*stage_days: float) -> tuple[float, ...]:
 
 
 def mean_days(shares: Floats | Sequence[float], first_day: int) -> float:
-    return float(np.average(np.arange(len(shares)) + first_day, weights=shares))
+    return first_day + float(np.arange(len(shares)) @ shares / np.sum(shares))
 
 
 def _trimmed(shares: Floats) -> tuple[float, ...]:

@@ -1,7 +1,7 @@
 """The smoothed message: Rt and infections for past days, given all the counts so far."""
 
 import datetime as dt
-from statistics import NormalDist
+import math
 from typing import Literal, NotRequired
 
 import numpy as np
@@ -61,7 +61,8 @@ def smoothed_days(path: SmoothedPath, last_ordinal: int) -> list[SmoothedDay]:
     dates = map(dt.date.fromordinal, range(last_ordinal + 1 - len(path.log_rt), last_ordinal + 1))
     rts = lognormal_intervals(path.log_rt, path.log_rt_sd)
     infections = lognormal_intervals(path.log_infections, path.log_infections_sd)
-    p_growing = np.round(list(map(NormalDist().cdf, (path.log_rt / path.log_rt_sd).tolist())), 4).tolist()
+    scores = (path.log_rt / path.log_rt_sd / -math.sqrt(2)).tolist()
+    p_growing = (np.array(list(map(math.erfc, scores))) / 2).round(4).tolist()
     partial = (path.reported_share < PARTIAL_BELOW).tolist()
     return [
         {"date": date, "rt": rt, "infections": infected, "p_growing": p, "partial": is_partial}

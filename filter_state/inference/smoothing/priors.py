@@ -3,12 +3,12 @@
 Sizes are of the daily growth rate, since log Rt is about that times the mean generation interval.
 """
 
-from functools import lru_cache
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from filter_state.kernels.compiler import Floats
+from filter_state.kernels.compiler import Floats, kernel
 
 
 class Shape(NamedTuple):
@@ -55,10 +55,26 @@ def mean_variance(generation_days: float) -> float:
     return max(MEAN_SIZE * generation_days, LEAST_MEAN_SD) ** 2
 
 
-@lru_cache(maxsize=16)
-def correlations(shape: Shape, days: int) -> Floats:
-    apart = np.abs(np.subtract.outer(np.arange(days), np.arange(days))) / shape.days
-    if not shape.is_smooth:
-        return np.asarray(np.exp(-apart))
-    apart *= np.sqrt(5)
-    return np.asarray((1 + apart + apart**2 / 3) * np.exp(-apart))
+def correlated(shape: Shape, columns: Floats) -> Floats:
+    """The days' correlation matrix times `columns`, whose rows are days."""
+    rate = math.sqrt(5) / shape.days if shape.is_smooth else 1 / shape.days
+    return _correlated(columns, math.exp(-rate), rate * shape.is_smooth)
+
+
+@kernel
+def _correlated(columns: Floats, decay: float, rate: float) -> Floats:
+    """d days apart, the correlation is (1 + rate d + (rate d)^2 / 3) decay^d. So running sums of 1, d and d^2
+    times the decayed rows, over the days before and then over those after, do without the matrix."""
+    days, count = columns.shape
+    products = np.zeros((days, count))
+    for backwards in range(2):
+        ones, lags, squares = np.zeros(count), np.zeros(count), np.zeros(count)
+        for n in range(days):
+            day = days - 1 - n if backwards else n
+            row, product = columns[day], products[day]
+            for c in range(count):
+                one, lag, square = decay * ones[c], decay * lags[c], decay * squares[c]
+                lag, square = lag + one, square + 2 * lag + one
+                product[c] += one + rate * lag + rate * rate * (1 / 3) * square + 0.5 * row[c]
+                ones[c], lags[c], squares[c] = one + row[c], lag, square
+    return products

@@ -12,9 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from filter_state.data.series import Series
 from filter_state.inference.smoothing.evidence import evidence_of
-from filter_state.inference.smoothing.linearised import Guess, Linearised
+from filter_state.inference.smoothing.linearised import Fit, Guess, Linearised
 from filter_state.inference.smoothing.priors import FIRST_PRIOR, PRIORS, Prior
-from filter_state.inference.smoothing.regression import Regression
 from filter_state.inference.smoothing.renewal import BACKGROUND
 from filter_state.inference.smoothing.window import Window
 from filter_state.kernels.compiler import Floats
@@ -25,19 +24,13 @@ FEWEST_WINDOW_COUNTS = 12
 """The window is longer if it must be to hold so many, up to a year."""
 MOST_LOG_RT = 4.0
 FADING_DAYS = 20
-FIRST_DISPERSION, DISPERSIONS = 0.02, (1e-4, 3.0)
+FIRST_DISPERSION, LEAST_DISPERSION, MOST_DISPERSION = 0.02, 1e-4, 3.0
 MOST_ROUNDS, SETTLED_WITHIN = 8, 0.1
 LEAST_WEIGHT = 0.05
 """Priors with less of the evidence than this are left out of the average, to save time."""
 
 
 _LONGEST_STEP, _DISPERSION_INERTIA = 2.0, 0.5
-
-
-class _Fit(NamedTuple):
-    prior: Prior
-    regression: Regression
-    weight: float
 
 
 class SmoothedPath(NamedTuple):
@@ -83,26 +76,26 @@ def _thread_pools() -> ThreadpoolController:
 def _smooth(window: Window, days: int) -> SmoothedPath:
     guess = Guess(*window.first_guess(), FIRST_DISPERSION)
     prior_mean = np.concatenate([guess.unknowns[:1], np.zeros(window.days)])
+    problem = Linearised(window, guess, prior_mean)
     for _ in range(MOST_ROUNDS):
-        problem = Linearised(window, guess, prior_mean)
         guess, moved = _improved(guess, problem, _weighed(problem, [FIRST_PRIOR]))
+        problem = problem.near(guess)
         if moved < SETTLED_WITHIN:
             break
 
-    problem = Linearised(window, guess, prior_mean)
     fits = _weighed(problem, PRIORS)
     for _ in range(MOST_ROUNDS):
         guess, moved = _improved(guess, problem, fits)
-        problem = Linearised(window, guess, prior_mean)
+        problem = problem.near(guess)
         fits = _weighed(problem, [fit.prior for fit in fits])
         if moved < SETTLED_WITHIN:
             break
 
     weights = np.array([fit.weight for fit in fits])
-    means, variances = np.swapaxes([problem.moments(fit.prior, fit.regression, days) for fit in fits], 0, 1)
+    means, variances = problem.moments(fits, days)
     mean = weights @ means
     sd = np.sqrt(weights @ (variances + (means - mean) ** 2))
-    log_rt = np.clip(mean[:days], -MOST_LOG_RT, MOST_LOG_RT)
+    log_rt = _within(MOST_LOG_RT, mean[:days])
     path = SmoothedPath(log_rt, sd[:days], mean[days:], sd[days:], window.reported_shares()[-days:])
     return _faded(path, window)
 
@@ -111,6 +104,8 @@ def _faded(path: SmoothedPath, window: Window) -> SmoothedPath:
     """The priors keep to the window's mean Rt for ever, but after the last count no growth can be relied
     on."""
     uncounted = len(window.evidence.shares) - 1 - window.evidence.last[-1]
+    if not uncounted:
+        return path
     days_after = np.maximum(np.arange(1 - len(path.log_rt), 1) + uncounted, 0)
     lost = path.log_rt * -np.expm1(-days_after / FADING_DAYS)
     infections_lost = np.cumsum(lost) / window.generation_days
@@ -122,30 +117,40 @@ def _faded(path: SmoothedPath, window: Window) -> SmoothedPath:
     )
 
 
-def _weighed(problem: Linearised, priors: Sequence[Prior]) -> list[_Fit]:
+def _weighed(problem: Linearised, priors: Sequence[Prior]) -> list[Fit]:
     """The priors that matter, weighted by their evidence."""
     regressions = [problem.solve(prior) for prior in priors]
     evidences = np.array([regression.log_evidence for regression in regressions])
     weights = np.exp(evidences - evidences.max())
     weights[weights < LEAST_WEIGHT * weights.sum()] = 0
-    return [fit for fit in map(_Fit, priors, regressions, (weights / weights.sum()).tolist()) if fit.weight]
+    return [fit for fit in map(Fit, priors, regressions, (weights / weights.sum()).tolist()) if fit.weight]
 
 
-def _improved(guess: Guess, problem: Linearised, fits: list[_Fit]) -> tuple[Guess, float]:
+def _improved(guess: Guess, problem: Linearised, fits: list[Fit]) -> tuple[Guess, float]:
     """A step towards the fits' mean, and how far off that was."""
     modes = [problem.mode(fit.prior, fit.regression) for fit in fits]
-    unknowns, log_means, misfit, expected_misfit = (
-        np.average(values, axis=0, weights=[fit.weight for fit in fits])
-        for values in zip(*modes, strict=True)
-    )
+    weights = np.array([fit.weight for fit in fits])
+    unknowns, log_means, misfit, expected_misfit = (weights @ values for values in zip(*modes, strict=True))
     # MacKay's update, which is at rest where the evidence is greatest; the power hastens it.
     factor = float((misfit + _DISPERSION_INERTIA) / (expected_misfit + _DISPERSION_INERTIA))
-    dispersion = float(np.clip(guess.dispersion * min(factor**1.5, 10), *DISPERSIONS))
+    dispersion = min(max(guess.dispersion * min(factor**1.5, 10), LEAST_DISPERSION), MOST_DISPERSION)
 
-    rises = np.clip(log_means - np.log(guess.means), -_LONGEST_STEP, _LONGEST_STEP)
+    rises = _within(_LONGEST_STEP, log_means - np.log(guess.means))
     means = np.maximum(guess.means * np.exp(rises), BACKGROUND / 10)
     change = unknowns - guess.unknowns
     unknowns = guess.unknowns + change / max(np.abs(change).max() / _LONGEST_STEP, 1)
-    unknowns[1:] = np.clip(unknowns[1:], -MOST_LOG_RT, MOST_LOG_RT)
-    moved = max(np.abs(change[1:]).mean(), np.abs(rises).mean(), abs(math.log(factor)) / 2)
+    unknowns[1:] = _within(MOST_LOG_RT, unknowns[1:])
+    # The dispersion matters only as far as it is part of the noise.
+    noise_change = (
+        (dispersion / guess.dispersion - 1) * (problem.dispersed / problem.noise).sum() / len(means)
+    )
+    moved = max(
+        np.abs(change[1:]).sum() / (len(change) - 1),
+        np.abs(rises).sum() / len(rises),
+        abs(math.log1p(noise_change)) / 3,
+    )
     return Guess(unknowns, means, dispersion), float(moved)
+
+
+def _within(bound: float, values: Floats) -> Floats:
+    return np.minimum(np.maximum(values, -bound), bound)  # np.clip takes four times as long.

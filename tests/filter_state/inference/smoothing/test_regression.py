@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from filter_state.inference.smoothing import renewal
+from filter_state.inference.smoothing import priors, renewal
 from filter_state.inference.smoothing.regression import Changes, Regression, Targets
 
 DAYS, PHI, SIGMA, TAU = 40, 0.9, 0.2, 0.5
@@ -36,8 +36,8 @@ def test_without_changes_it_is_the_exact_smoother_of_a_linear_gaussian_model():
     observed[[3, 20, 21, 22, 38, 39]] = np.nan
     seen = ~np.isnan(observed)
     covariance = PRIOR[seen][:, seen] + TAU**2 * np.eye(seen.sum())
-    regression = Regression(observed[seen], covariance, Changes(np.empty((0, seen.sum())), np.empty(0)))
-    means, variances = regression.moments(Targets(PRIOR.diagonal(), PRIOR[:, seen], np.empty((0, DAYS))))
+    regression = Regression(observed[seen], covariance, Changes(np.empty((seen.sum(), 0)), np.empty(0)))
+    means, variances = regression.moments(Targets(PRIOR.diagonal(), PRIOR[seen], np.empty((0, DAYS))))
 
     exact_means, exact_variances, log_likelihood = kalman_smoother(observed)
     assert means == pytest.approx(exact_means, abs=1e-9)
@@ -63,7 +63,7 @@ def test_with_changes_it_is_close_to_the_sum_over_every_set_of_them(sizes):
         moments.append((mean, (prior - prior @ inverse @ prior).diagonal() + mean**2))
     mean, square = np.average(moments, axis=0, weights=np.exp(log_weights - np.max(log_weights)))
 
-    regression = Regression(observed, covariance, Changes(steps, np.full(DAYS - 1, chance)))
+    regression = Regression(observed, covariance, Changes(steps.T, np.full(DAYS - 1, chance)))
     means, variances = regression.moments(Targets(PRIOR.diagonal(), PRIOR, steps))
     assert means == pytest.approx(mean, abs=0.02)
     assert np.sqrt(variances) == pytest.approx(np.sqrt(square - mean**2), rel=0.05)
@@ -79,3 +79,12 @@ def test_the_renewal_equation_has_the_derivatives_that_it_claims():
     assert values[4:] == pytest.approx(np.exp(unknowns[5:]) * pressure + renewal.BACKGROUND)
     nudged = [renewal.infections(unknowns + nudge, generation, imports)[0] for nudge in 1e-6 * np.eye(31)]
     assert slopes == pytest.approx(np.log(nudged / values).T / 1e-6, abs=1e-4)
+
+
+@pytest.mark.parametrize("shape", sorted({prior.shape for prior in priors.PRIORS}))
+def test_running_sums_give_the_product_with_the_correlation_matrix(shape):
+    apart = np.abs(np.subtract.outer(np.arange(200), np.arange(200))) / shape.days
+    root = np.sqrt(5) * apart
+    matrix = (1 + root + root**2 / 3) * np.exp(-root) if shape.is_smooth else np.exp(-apart)
+    columns = np.random.default_rng(3).normal(size=(200, 5))
+    assert priors.correlated(shape, columns) == pytest.approx(matrix @ columns, abs=1e-11)
