@@ -2,12 +2,13 @@
 
 import datetime as dt
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -37,13 +38,17 @@ class Daemon:
     folder: Path
     flags: Sequence[str]
     cores: int
+    python: str
 
     def run(self, days: Sequence[Sequence[bytes]], **variables: str) -> Cost:
         """Process the days as one file, from the start of the process to its end."""
         path = self.folder / "feed.jsonl"
         path.write_bytes(b"".join(line for lines in days for line in lines))
+        return self.run_file(path, "--daily", **variables)
+
+    def run_file(self, path: Path, *flags: str, **variables: str) -> Cost:
         began = time.perf_counter()
-        process = self._start(str(path), variables)
+        process = self._start([str(path), *flags], variables)
         peak = 0.0
         while True:
             peak = max(peak, memory_mib(process.pid, "VmHWM"))
@@ -58,7 +63,7 @@ class Daemon:
     @contextmanager
     def live(self) -> Iterator["Live"]:
         """A daemon that reads standard input."""
-        process = self._start("-", {})
+        process = self._start(["-", "--daily"], {})
         try:
             yield Live(process, self.folder / "out/rt.jsonl")
         finally:
@@ -68,13 +73,13 @@ class Daemon:
     def stored_bytes(self, pattern: str) -> int:
         return sum(path.stat().st_size for path in (self.folder / "state").glob(pattern))
 
-    def _start(self, source: str, variables: dict[str, str]) -> "subprocess.Popen[bytes]":
+    def _start(self, arguments: list[str], variables: dict[str, str]) -> "subprocess.Popen[bytes]":
         cores = sorted(os.sched_getaffinity(0))[: self.cores]
         folders = "--state", self.folder / "state", "--out", self.folder / "out"
         with (self.folder / "log").open("wb") as log:
             return subprocess.Popen(
-                [sys.executable, "-m", "streamer", "run", source, "--daily", *folders, *self.flags],
-                stdin=subprocess.PIPE if source == "-" else subprocess.DEVNULL,
+                [self.python, "-P", "-m", "streamer", "run", *arguments, *folders, *self.flags],
+                stdin=subprocess.PIPE if arguments[0] == "-" else subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
                 env=os.environ | variables,
@@ -110,9 +115,9 @@ class Live:
 
 
 @contextmanager
-def daemon(*flags: str, cores: int = 1) -> Iterator[Daemon]:
+def daemon(*flags: str, cores: int = 1, python: str = sys.executable) -> Iterator[Daemon]:
     with tempfile.TemporaryDirectory() as folder:
-        yield Daemon(Path(folder), flags, cores)
+        yield Daemon(Path(folder), flags, cores, python)
 
 
 def memory_mib(pid: int, field: str) -> float:
@@ -126,3 +131,18 @@ def memory_mib(pid: int, field: str) -> float:
         return 0
     own = sum(int(line.split()[1]) for line in status if line.startswith(field)) / 1024
     return own + sum(memory_mib(int(child), field) for child in children)
+
+
+def new_day_seconds(daemons: Sequence[Daemon], regions: int, days: int, new_days: int) -> list[float]:
+    """For each daemon, the cost of one new day a region, once every region has so many `days`.
+
+    They take each day in turn, so that a drift in the machine's speed reaches them all.
+    """
+    lines = feed(regions, days + 1 + new_days)
+    with ExitStack() as stack:
+        for each in daemons:
+            each.run(lines[:days])
+        running = [stack.enter_context(each.live()) for each in daemons]
+        # The first day also waits for the daemon to start.
+        seconds = [[live.exchange(day) for live in running] for day in lines[days:]][1:]
+    return [statistics.median(own) / regions for own in zip(*seconds, strict=True)]

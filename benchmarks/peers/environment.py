@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import venv
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks.peers.problem import Trial
@@ -15,6 +16,7 @@ REQUIREMENTS = {
     "jax": _JAX,
     "pypomp": ("pypomp==1.1.0", *_JAX),
 }
+RELEASE = "c5188ff"
 _ONE_THREAD = {
     "OMP_NUM_THREADS": "1",
     "NUMBA_NUM_THREADS": "1",
@@ -24,16 +26,21 @@ _ONE_THREAD = {
 
 
 def run_peer(name: str, counts: list[int]) -> Trial:
-    command = [_python(name), "-m", f"benchmarks.peers.{name}_filter", *map(str, counts)]
+    command = [_python(name, REQUIREMENTS[name]), "-m", f"benchmarks.peers.{name}_filter", *map(str, counts)]
     return Trial(*json.loads(subprocess.check_output(command, cwd=ROOT, env=os.environ | _ONE_THREAD)))
 
 
-def _python(name: str) -> str:
+def release_python() -> str:
+    """That of an environment which holds the last release of rtstream, from this clone's history."""
+    return _python("release", [f"git+{ROOT.as_uri()}@{RELEASE}"])
+
+
+def _python(name: str, requirements: Sequence[str]) -> str:
     home = ROOT / ".cache" / "peers" / name
     python, installed = str(home / "bin" / "python"), home / "installed"
-    wanted = " ".join(REQUIREMENTS[name])
+    wanted = " ".join(requirements)
     if not installed.exists() or installed.read_text() != wanted:
         venv.create(home, clear=True, symlinks=True, with_pip=True)
-        subprocess.check_call([python, "-m", "pip", "install", "--quiet", *REQUIREMENTS[name]])
+        subprocess.check_call([python, "-m", "pip", "install", "--quiet", *requirements])
         installed.write_text(wanted)
     return python

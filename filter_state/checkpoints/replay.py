@@ -14,11 +14,11 @@ from filter_state.data.day import Day
 from filter_state.data.series import Series
 from filter_state.inference.nested import FilterConfig, FilterState, StepInfo, init, step
 
-ALGORITHM_VERSION = 2
+ALGORITHM_VERSION = 3
 """Raise it with any change that alters a result, so that stored state is rebuilt."""
 
 ANCHOR_EVERY = 28
-HEAD = "head"
+HEAD, SETTLED = "head", "settled"
 ANCHORS = ("anchor-0", "anchor-1")
 
 
@@ -54,7 +54,7 @@ class Replay:
         """The newest valid state that has absorbed `at_most` days."""
         usable: list[tuple[int, FilterState]] = []
         faults = []
-        for slot in (HEAD, *ANCHORS) if at_most else ():
+        for slot in (HEAD, SETTLED, *ANCHORS) if at_most else ():
             try:
                 found = self._load(slot, at_most)
             except UnreadableError as error:
@@ -62,7 +62,7 @@ class Replay:
                 continue
             if found:
                 usable.append(found)
-                if slot == HEAD and found[0] == at_most:
+                if found[0] == at_most or (slot == SETTLED and found[0] > at_most - ANCHOR_EVERY):
                     break
             elif slot == HEAD and expect_head:
                 faults.append(f"{slot}: absent, or computed from other reports or settings")
@@ -72,20 +72,24 @@ class Replay:
         return Start(state, days, faults)
 
     def steps(self, start: Start) -> Iterator[Step]:
-        """Absorb the rest of the series, and leave anchors on the way and the head at its end."""
-        state, slots = start.state, [*self._anchors(), (len(self.series), HEAD)]
+        """Absorb the rest of the series, and leave snapshots on the way and the head at its end."""
+        state, slots = start.state, self._due()
         for days, day in enumerate(self.series.days(start.days, len(self.series)), start=start.days + 1):
             state, info = step(self.config, state, day)
             for slot in [slot for due, slot in slots if due == days]:
                 self.slots[slot] = Snapshot(state, day.ordinal, self._stamp(days)).to_bytes()
             yield Step(day, state, info)
 
-    def _anchors(self) -> list[tuple[int, str]]:
-        """The last two settled days on a grid, whose phase differs by region to spread the writes."""
-        phase = self.key % ANCHOR_EVERY
-        newest = (self.series.settled_days() - phase) // ANCHOR_EVERY
+    def _due(self) -> list[tuple[int, str]]:
+        """After how many days each slot is written."""
+        settled, phase = self.series.settled_days(), self.key % ANCHOR_EVERY
+        # Anchors are the last two settled days on a grid, whose phase differs by region to spread the writes.
         # A region's first weeks are replayed as quickly as they are stored.
-        return [(n * ANCHOR_EVERY + phase, ANCHORS[n % 2]) for n in (newest - 1, newest) if n > 0]
+        newest = (settled - phase) // ANCHOR_EVERY
+        due = [(n * ANCHOR_EVERY + phase, ANCHORS[n % 2]) for n in (newest - 1, newest) if n > 0]
+        if settled < len(self.series):  # The next vintage will change the days after it.
+            due.append((settled, SETTLED))
+        return [*due, (len(self.series), HEAD)]
 
     def _stamp(self, days: int) -> str:
         return f"{ALGORITHM_VERSION}:{self.config.digest}:{self.key}:{self.series.digest(days)}"

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from filter_state.checkpoints.packing import pack, unpack
+from filter_state.checkpoints.packing import Arrays, pack, unpack
 from filter_state.inference.nested import FilterState
+from filter_state.kernels.precision import from_planes, shortened_widths, to_planes
 
-SNAPSHOT_FORMAT = 1
-_ARRAYS = ("theta", "weights", "states", "memory")
+SNAPSHOT_FORMAT = 2
+"""Format 1 always has its states whole."""
 
 
 class Snapshot(NamedTuple):
@@ -17,14 +18,19 @@ class Snapshot(NamedTuple):
     """What the state was computed from; a snapshot with another stamp is stale."""
 
     def to_bytes(self) -> bytes:
-        fields = {"ordinal": self.ordinal, "stamp": self.stamp, "key": self.state.key, "age": self.state.age}
-        return pack(
-            "snapshot", SNAPSHOT_FORMAT, fields, {name: getattr(self.state, name) for name in _ARRAYS}
-        )
+        key, age, theta, weights, states, memory = self.state
+        fields: dict[str, object] = {"ordinal": self.ordinal, "stamp": self.stamp, "key": key, "age": age}
+        arrays: Arrays = {"theta": theta, "weights": weights, "states": states, "memory": memory}
+        if widths := shortened_widths(states):
+            fields["widths"], arrays["states"] = widths, to_planes(states, widths)
+        return pack("snapshot", SNAPSHOT_FORMAT, fields, arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Snapshot":
-        fields, arrays = unpack(data, "snapshot", SNAPSHOT_FORMAT)
+        fields, arrays = unpack(data, "snapshot", SNAPSHOT_FORMAT, 1)
         # Kernels are compiled for aligned, writable arrays.
-        state = FilterState(fields["key"], fields["age"], *(arrays[name].copy() for name in _ARRAYS))
+        theta, weights, memory = (arrays[name].copy() for name in ("theta", "weights", "memory"))
+        widths = fields.get("widths")
+        states = from_planes(arrays["states"], widths) if widths else arrays["states"].copy()
+        state = FilterState(fields["key"], fields["age"], theta, weights, states, memory)
         return cls(state, fields["ordinal"], fields["stamp"])

@@ -45,6 +45,11 @@ class Day(NamedTuple):
     def suppressed(self) -> bool:
         return self.at_most >= 0
 
+    @property
+    def absent(self) -> bool:
+        """Whether a count was due, and none came."""
+        return math.isnan(self.cases) and self.span > 0 and not (self.doubt or self.suppressed)
+
     def ahead(self, days: int) -> "Day":
         """A later day, of which nothing is known yet."""
         return Day(self.ordinal + days, population=self.population)

@@ -58,8 +58,7 @@ class Ledger:
         """
         if not dates:
             return set()
-        known = self.rows[:, DATE] if len(self) else np.array([statistics.median_high(dates)])
-        first, last = known.min(), known.max()
+        first, last = _date_range(self.rows) if len(self) else [statistics.median_high(dates)] * 2
         for date in sorted(dates):
             if last < date <= min(last + MAX_GAP_DAYS, first + MAX_RANGE_DAYS):
                 last = date
@@ -77,7 +76,7 @@ class Ledger:
         if not latest:
             return self
         rows = np.concatenate([self.rows, _table(list(latest.values()))])
-        rows = rows[_news(rows, len(self))]
+        rows = rows.take(_news(rows, len(self)), axis=0)
         return Ledger(rows) if len(rows) > len(self) else self
 
     def dates(self) -> set[int]:
@@ -93,8 +92,15 @@ class Ledger:
 
     @property
     def latest_as_of(self) -> int | None:
-        latest = np.fmax.reduce(self.rows[:, AS_OF], initial=math.nan)
-        return None if math.isnan(latest) else int(latest)
+        return _latest_as_of(self.rows) or None
+
+
+@kernel
+def _latest_as_of(rows: Floats) -> int:
+    latest = 0.0
+    for n in range(len(rows)):
+        latest = rows[n, AS_OF] if rows[n, AS_OF] > latest else latest
+    return int(latest)
 
 
 @kernel

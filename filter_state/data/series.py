@@ -37,7 +37,9 @@ class Series:
 
     def days(self, start: int, stop: int) -> list[Day]:
         rows = self.rows[start:stop].tolist()
-        return [Day(int(ordinal), cases, int(span), *rest) for ordinal, cases, span, *rest in rows]
+        for row in rows:
+            row[ORDINAL], row[SPAN] = int(row[ORDINAL]), int(row[SPAN])
+        return list(map(Day._make, rows))
 
     @property
     def first_ordinal(self) -> int:
@@ -49,7 +51,7 @@ class Series:
 
     def settled_days(self) -> int:
         """How many days come before the first provisional one."""
-        provisional = np.flatnonzero(self.rows[:, DOUBT])
+        (provisional,) = self.rows[:, DOUBT].nonzero()
         return int(provisional[0]) if len(provisional) else len(self)
 
     def shared_days(self, other: "Series") -> int:

@@ -20,6 +20,7 @@ import xxhash
 from filter_state.data.day import Day
 from filter_state.kernels.compiler import Floats
 from filter_state.kernels.outer import draw_prior, jitter, per_inner_particle, select, thin
+from filter_state.kernels.precision import shorten
 from filter_state.kernels.random import fold
 from filter_state.kernels.resampling import IMPOSSIBLE
 from filter_state.models.protocol import Model, Particles, log_weights_of, moved_states
@@ -154,8 +155,11 @@ def _conclude(
     ess_outer, ess_inner = ess or (1 / float(np.square(state.weights).sum()), float(config.inner))
     posterior = sample(fold(key, 5), state, POSTERIOR_DRAWS)
     memory, model_flags = config.model.review(posterior, day)
+    if config.model.stored_bytes and state.states.dtype == np.float32:
+        # Rounded here and not in a snapshot, or results would depend on when one was read.
+        shorten(state.states, [config.model.stored_bytes.get(name, 4) for name in config.model.states])
     holds: dict[Flag, bool] = {
-        "missing": math.isnan(day.cases) and day.span > 0 and not (day.doubt or day.suppressed),
+        "missing": day.absent,
         "deferred": day.span == 0,
         "negative": day.cases < 0,
         "outlier": log_likelihood is not None and log_likelihood < UNEXPLAINED_LOG_LIKELIHOOD,

@@ -18,7 +18,8 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
     """Python calls this, and other kernels call its `_callee`."""
 
     def compile(self, signature: Any) -> Any:
-        # The compiler makes millions of objects, and looking among them for garbage takes a tenth of its time.
+        # The compiler makes millions of objects, and looking among them for garbage takes a tenth of its
+        # time.
         was_collecting = gc.isenabled()
         gc.disable()
         try:

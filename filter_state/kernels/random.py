@@ -25,6 +25,7 @@ from filter_state.kernels.compiler import (
     i32,
     kernel,
     primitive,
+    reduction,
     u32,
     u64,
 )
@@ -32,6 +33,7 @@ from filter_state.kernels.special import at_least, exp, log, sqrt
 
 _POISSON_INVERSION_BELOW = f32(10)
 _POISSON_TERMS = 28
+_LEAST_MEAN = f32(1e-12)
 
 
 def key_for(seed: int, name: str = "") -> int:
@@ -110,33 +112,11 @@ def gamma_factor(z: float, variance: float) -> float:
 
 
 @primitive
-def _small_poisson(u: float, mean: float) -> float:
-    """Inversion, with a fixed number of terms so that there is no branch."""
-    term = exp(-mean)
-    left = u * f32(1 - 2e-6) - term  # The factor covers the rounding of the terms' sum.
-    count = ZERO
-    for k in range(1, _POISSON_TERMS):
-        count += ONE if left > ZERO else ZERO
-        term = at_least(term * (mean * f32(1 / k)), f32(1e-20))
-        left -= term
-    return count
-
-
-@primitive
 def _large_poisson(z: float, mean: float) -> float:
     """The normal expansion of the quantile function (Giles 2016)."""
     sd, square = sqrt(mean), z * z
     count = mean + sd * z + (TWO + square) * (f32(1 / 6) - z / (f32(72) * sd))
     return at_least(f32(np.floor(count)), ZERO)
-
-
-@primitive
-def poisson(key: int, index: int, mean: float) -> float:
-    """Its distribution function is within 0.001 of the exact one."""
-    mean = at_least(f32(mean), f32(1e-12))
-    if mean < _POISSON_INVERSION_BELOW:
-        return _small_poisson(uniform(key, index), mean)
-    return _large_poisson(normal(key, index), mean)
 
 
 @kernel
@@ -149,8 +129,67 @@ def normals(key: int, size: int) -> Floats:
 
 
 @kernel
-def poissons(key: int, means: Floats) -> Floats:
-    draws = np.empty(len(means), np.float32)
-    for i in range(len(means)):
-        draws[i] = poisson(key, i, means[i])
+def mirrored_normals(key: int, rows: int, size: int) -> Floats:
+    """(rows, size), of which the second half of the columns is minus the first: antithetic variates.
+
+    They cost half as much, and the particles of any one inner filter still have independent draws.
+    """
+    draws, half = np.empty((rows, size), np.float32), (size + 1) // 2
+    for row in range(rows):
+        drawn, first, second = normals(fold(key, row), half), draws[row, :half], draws[row, half:]
+        for i in range(half):
+            first[i] = drawn[i]
+        for i in range(size - half):
+            second[i] = -drawn[i]
     return draws
+
+
+@kernel
+def rare_exponentials(key: int, size: int, chance: float) -> Floats:
+    """Each is 0 or, with that small chance, a standard exponential."""
+    draws, mean_gap = np.zeros(size, np.float32), -1 / math.log1p(-chance)
+    # The gaps between events are geometric, so only the events cost a draw.
+    event, i = 0, int(-mean_gap * log(uniform(key, 0)))
+    while i < size:
+        draws[i] = -log(uniform(key, event + 1))
+        event += 2
+        i += 1 + int(-mean_gap * log(uniform(key, event)))
+    return draws
+
+
+@kernel
+def poissons(key: int, means: Floats) -> Floats:
+    """Their distribution function is within 0.001 of the exact one."""
+    large = 0
+    for i in range(len(means)):
+        large += f32(means[i]) >= _POISSON_INVERSION_BELOW
+    draws = _small_poissons(fold(key, 0), means) if large < len(means) else np.empty(len(means), np.float32)
+    if large:
+        z = normals(key, len(means))
+        for i in range(len(means)):
+            count = _large_poisson(z[i], at_least(f32(means[i]), _POISSON_INVERSION_BELOW))
+            draws[i] = count if f32(means[i]) >= _POISSON_INVERSION_BELOW else draws[i]
+    return draws
+
+
+@reduction
+def _small_poissons(key: int, means: Floats) -> Floats:
+    """Inversion, with all draws taking the next term together, so that there is no branch."""
+    counts = np.empty(len(means), np.float32)
+    rates, terms, left = np.empty_like(counts), np.empty_like(counts), np.empty_like(counts)
+    for i in range(len(means)):
+        mean = f32(means[i])
+        rates[i] = _LEAST_MEAN if mean >= _POISSON_INVERSION_BELOW else at_least(mean, _LEAST_MEAN)
+        terms[i] = exp(-rates[i])
+        # The factor covers the rounding of the terms' sum.
+        left[i], counts[i] = uniform(key, i) * f32(1 - 2e-6) - terms[i], ZERO
+    for k in range(1, _POISSON_TERMS):
+        reciprocal, unfinished = ONE / f32(k), ZERO
+        for i in range(len(means)):
+            term, rest = at_least(terms[i] * rates[i] * reciprocal, f32(1e-20)), left[i]
+            goes_on = ONE if rest > ZERO else ZERO
+            terms[i], left[i], counts[i] = term, rest - term, counts[i] + goes_on
+            unfinished += goes_on
+        if not unfinished:
+            break
+    return counts

@@ -4,13 +4,11 @@ Particles are the columns of a (variables, K * M) array: K groups of M neighbour
 group; the nested filter has a group for each outer particle.
 """
 
-import math
-
 import numpy as np
 
-from filter_state.kernels.compiler import ZERO, Floats, Integers, f32, kernel, primitive, reduction, u64
+from filter_state.kernels.compiler import ONE, ZERO, Floats, Integers, f32, kernel, primitive, reduction, u64
 from filter_state.kernels.random import uniform
-from filter_state.kernels.special import at_least, exp
+from filter_state.kernels.special import at_least, exp, log
 
 IMPOSSIBLE = f32(-1e30)
 
@@ -25,7 +23,7 @@ def _sums(weights: Floats) -> tuple[float, float]:
 
 
 @primitive
-def _largest(values: Floats) -> float:
+def largest(values: Floats) -> float:
     # Four running maxima, because one would wait for itself at every element.
     a = b = c = d = IMPOSSIBLE
     whole = len(values) - len(values) % 4
@@ -46,21 +44,22 @@ def normalise(log_weights: Floats, groups: int) -> tuple[Floats, Floats, Floats]
     size = len(log_weights) // groups
     logs = log_weights.reshape(groups, size)
     weights = np.empty((groups, size), np.float32)
-    log_means, ess = np.empty(groups), np.empty(groups)
+    log_means, ess, totals = np.empty(groups), np.empty(groups), np.empty(groups, np.float32)
     for k in range(groups):
-        log_means[k] = largest = _largest(logs[k])
+        log_means[k] = peak = largest(logs[k])
         for m in range(size):
-            weights[k, m] = at_least(logs[k, m], IMPOSSIBLE) - largest
+            weights[k, m] = at_least(logs[k, m], IMPOSSIBLE) - peak
     flat = weights.reshape(-1)
     for i in range(len(flat)):
         flat[i] = exp(at_least(flat[i], f32(-40)))  # The floor keeps the squares from going subnormal.
     for k in range(groups):
         total, squares = _sums(weights[k])
-        log_means[k] += math.log(total / size)
-        ess[k] = total * total / squares
-        scale = f32(1 / total)
+        totals[k], ess[k] = total, total * total / squares
+        scale = ONE / total
         for m in range(size):
             weights[k, m] *= scale
+    for k in range(groups):
+        log_means[k] += log(totals[k] / f32(size))
     return weights, log_means, ess
 
 

@@ -112,6 +112,7 @@ class Observed(Composite):
             raise ValueError(f"{first.name}: people names {min(unknown)}, which is not among its states")
         forgetting = min(first.forgetting, second.forgetting)
         vars(self).update(name=first.name, states=first.states + second.states, forgetting=forgetting)
+        vars(self).update(stored_bytes={**first.stored_bytes, **second.stored_bytes})
 
     @property
     def parts(self) -> tuple[Transmission, Observation]:

@@ -7,13 +7,15 @@ whose fields are the fixed parameters.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from filter_state.data.day import Day
 from filter_state.kernels.compiler import Floats
+from filter_state.kernels.random import fold
 
 
 class Parameter(NamedTuple):
@@ -51,6 +53,9 @@ class Part(ABC):
     """Whatever has rows in the particles."""
 
     states: tuple[str, ...]
+    stored_bytes: Mapping[str, int] = MappingProxyType({})
+    """To make snapshots smaller: by state, how many of its 4 bytes the nested filter keeps overnight.
+    2 hold two significant digits and 3 hold four; 0 is for a state that `move` does not read."""
     forgetting: float = 1.0
     """Outer log-weights are multiplied by this each day; under 1, parameters follow a change of regime."""
 
@@ -99,6 +104,8 @@ class Model(Process):
 
     layers: tuple[int, int] = (100, 200)
     """The outer and inner particles that the daemon gives it, unless the settings say otherwise."""
+    resample_below: float = 0.3
+    """The daemon's `FilterConfig.resample_below` for it."""
 
     @abstractmethod
     def weigh(self, particles: Particles, day: Day) -> Floats | None:
@@ -110,6 +117,15 @@ class Model(Process):
     @abstractmethod
     def observe(self, key: int, particles: Particles, day: Day) -> Floats:
         """Draw the count that each particle would report. Like `weigh`, it may write to the states."""
+
+    def draw_paths(self, key: int, particles: Particles, today: Day, horizon: int) -> Floats:
+        """(horizon, N): each particle's counts on the days after `today`."""
+        counts = np.empty((horizon, particles.states.shape[1]), np.float32)
+        for ahead in range(horizon):
+            day = today.ahead(ahead + 1)
+            particles = particles._replace(states=self.move(fold(key, 2 * ahead), particles, day))
+            counts[ahead] = self.observe(fold(key, 2 * ahead + 1), particles, day)
+        return counts
 
 
 class Transmission(Process):

@@ -4,9 +4,14 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from filter_state.data.day import Day
+from filter_state.kernels.compiler import Floats
+from filter_state.kernels.random import fold
 from filter_state.models.composition import Composite
 from filter_state.models.observation.reporting import Reporting
-from filter_state.models.protocol import Observation, Transmission
+from filter_state.models.protocol import Particles
 from filter_state.models.transmission.epidemic import Epidemic
 from filter_state.models.transmission.generation import GenerationInterval
 
@@ -15,8 +20,11 @@ from filter_state.models.transmission.generation import GenerationInterval
 class Surveillance(Composite):
     name = "surveillance"
     states = Epidemic.states + Reporting.states
+    stored_bytes = Epidemic.stored_bytes | Reporting.stored_bytes
     forgetting = Reporting.forgetting
-    layers = (400, 50)  # With six parameters, fewer outer particles make Rt depend on the seed.
+    # Six parameters that drift need many outer particles. With these, Rt depends as little on the seed as
+    # with twice as many in 400x50.
+    layers, resample_below = (1280, 8), 0.5
 
     latent_days: float = 3.0
     infectious_days: float = 3.0
@@ -35,6 +43,15 @@ class Surveillance(Composite):
             raise ValueError("generation_shares must be 0 or more, and not all 0")
 
     @cached_property
-    def parts(self) -> tuple[Transmission, Observation]:
+    def parts(self) -> tuple[Epidemic, Reporting]:
         generation = GenerationInterval(self.latent_days, self.infectious_days, self.generation_shares)
         return Epidemic(generation, float(self.immunity_days)), Reporting()
+
+    def draw_paths(self, key: int, particles: Particles, today: Day, horizon: int) -> Floats:
+        """The same draws as any model's, with one call of each part for all the days."""
+        if type(self) is not Surveillance:  # A subclass may move or observe in its own way.
+            return super().draw_paths(key, particles, today, horizon)
+        (epidemic, reporting), (hidden, held) = self.parts, self._split(particles)
+        keys = np.array([fold(key, n) for n in range(2 * horizon)], np.int64)
+        _, onsets = epidemic.move_days(keys[::2].copy(), hidden, today.ahead(1))
+        return reporting.observe_days(keys[1::2].copy(), onsets, held, today.ahead(1))

@@ -6,8 +6,8 @@ import numpy as np
 
 from filter_state.data.day import Day
 from filter_state.data.nowcast.completeness import LEAST_SHARE, binomial_variance
-from filter_state.kernels.compiler import Floats, f32, kernel
-from filter_state.kernels.random import fold, gamma_factor, normal, poisson, uniform
+from filter_state.kernels.compiler import Floats, kernel
+from filter_state.kernels.random import fold, gamma_factor, normal, poissons, uniform
 from filter_state.models.protocol import Model, Particles
 
 # Delays have heavy tails: now and then the error is several times its usual variance.
@@ -73,12 +73,11 @@ def _draw(
     is_poisson = variance >= to_come or floor == count
     usual = max(variance - to_come if is_poisson else variance, 0.0) / to_come**2
     for i in range(len(draws)):
-        kind = uniform(fold(key, 0), i)
-        factor = gamma_factor(
-            normal(fold(key, 1), i), min(usual * (WIDE_FACTOR if kind < WIDE_CHANCE else 1), 1.0)
-        )
-        extra = to_come * factor
-        draws[i] = floor + (poisson(fold(key, 2), i, f32(extra)) if is_poisson else np.rint(extra))
-        if stalled and kind > 1 - STALLED_CHANCE:
+        spread = usual * (WIDE_FACTOR if uniform(fold(key, 0), i) < WIDE_CHANCE else 1)
+        draws[i] = to_come * gamma_factor(normal(fold(key, 1), i), min(spread, 1.0))
+    extras = poissons(fold(key, 2), draws) if is_poisson else draws
+    for i in range(len(draws)):
+        draws[i] = floor + np.rint(extras[i])
+        if stalled and uniform(fold(key, 0), i) > 1 - STALLED_CHANCE:
             draws[i] = max(draws[i], np.rint(predicted[i]))
     return draws

@@ -13,7 +13,7 @@ from filter_state.inference.nested import FilterState, sample
 from filter_state.kernels.compiler import Floats
 from filter_state.kernels.quantiles import row_means, row_quantiles
 from filter_state.kernels.random import fold
-from filter_state.models.protocol import Model, Particles
+from filter_state.models.protocol import Model
 from filter_state.outputs.final_count import final_counts
 
 QUANTILE_LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
@@ -56,14 +56,7 @@ class JointDraws(NamedTuple):
 def sample_paths(model: Model, state: FilterState, today: Day, horizon: int, paths: int = PATHS) -> Floats:
     """(horizon, paths): joint draws of the counts on the days after `today`, the last day absorbed."""
     key = fold(state.key, -2 - today.ordinal)
-    particles = sample(key, state, paths)
-    counts = np.empty((horizon, paths), np.float32)
-    for ahead in range(horizon):
-        day = today.ahead(ahead + 1)
-        states = model.move(fold(key, 2 * ahead), particles, day)
-        particles = Particles(particles.theta, states, particles.memory)
-        counts[ahead] = model.observe(fold(key, 2 * ahead + 1), particles, day)
-    return counts
+    return model.draw_paths(key, sample(key, state, paths), today, horizon)
 
 
 def forecast(model: Model, state: FilterState, recent: Sequence[Day], horizon: int) -> Predictions:

@@ -7,7 +7,7 @@ import numpy as np
 from typing_extensions import TypedDict
 
 from filter_state.data.day import Day
-from filter_state.kernels.compiler import Floats
+from filter_state.kernels.compiler import ONE, Floats
 from filter_state.kernels.quantiles import row_means, row_quantiles, tidied
 from filter_state.models.protocol import Model, Particles
 
@@ -37,7 +37,7 @@ class Summary(NamedTuple):
 def summarise(model: Model, posterior: Particles, day: Day) -> Summary:
     indicators = model.indicators(posterior, day)
     rt, beta, growth_rate = intervals(indicators)
-    p_growing = np.count_nonzero(indicators[0] > 1) / indicators.shape[1]
+    p_growing = np.count_nonzero(indicators[0] > ONE) / indicators.shape[1]
     parameters = zip(model.parameters, row_means(posterior.theta).tolist(), strict=True)
     states = model.describe(row_means(posterior.states).tolist(), day)
     return Summary(rt, beta, growth_rate, float(p_growing), {p.name: mean for p, mean in parameters}, states)

@@ -1,28 +1,22 @@
 """One region's way from reports to results: ledger, series, replay, messages."""
 
-import datetime as dt
 import logging
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import groupby
 
-import orjson
-
 from filter_state.checkpoints.packing import UnreadableError
-from filter_state.checkpoints.replay import ANCHOR_EVERY, HEAD, Replay, Slots, Start, Step
+from filter_state.checkpoints.replay import ANCHOR_EVERY, ANCHORS, Replay, Slots, Start, Step
 from filter_state.data.day import Day
 from filter_state.data.series import Series
 from filter_state.kernels.random import key_for
 from filter_state.outputs.trend import TREND_DAYS
 from streamer.engine.admission import enter
+from streamer.engine.publisher import Publisher
 from streamer.messages.orders import Forget
 from streamer.messages.reports import Received
-from streamer.messages.results import Estimate, Forecast, estimate_of, forecast_of
-from streamer.messages.series_names import parse_name
-from streamer.messages.smoothed import Smoothed, smoothed_of
-from streamer.messages.update import Message, Update
+from streamer.messages.update import Update
 from streamer.settings.estimation import Method
 from streamer.state.record import Record
 from streamer.support.text import printable
@@ -41,14 +35,11 @@ class Region:
     ) -> None:
         self._name, self._method, self._tick = name, method, tick
         self._record = Record(parts)
-        self._revisions = self._record.revisions
         if not len(self._record.ledger):
             self._record.split_by = list(method.split_by)
-        self._region, labels = parse_name(name, self._record.split_by)
-        self._labels = dict(labels)
         self._slots = _WrittenLast(cache)
         self._update = Update(name)
-        self._is_recomputing = False
+        self._publisher = Publisher(method, self._record, self._update)
         self._series = Series()
         with self._set_aside_on_failure():
             self._series = method.series(self._record.ledger)
@@ -79,7 +70,8 @@ class Region:
             self._record.stamp, self._record.fault = _NO_SETTINGS if len(left) else None, ""
         if self._record.fault or self._record.stamp != self._method.stamp:
             # Nothing may stand that rests on a forgotten report.
-            self._withdraw(but=_ordinals(left) if order.after else range(0), smoothed=True)
+            kept = _ordinals(left) if order.after else range(0)
+            self._publisher.withdraw("forecast", "smoothed", estimates_but=kept)
         return self._finish()
 
     def republish(self) -> Update:
@@ -90,15 +82,15 @@ class Region:
         if len(self._series):
             with self._set_aside_on_failure():
                 self._record.stamp, self._record.fault = self._method.stamp, ""
-                self._revisions.withdraw_estimates(but=_ordinals(self._series))
+                self._record.revisions.withdraw_estimates(but=_ordinals(self._series))
                 self._publish_again(from_day=0)
-        self._update.withdrawn = self._revisions.withdrawals(self._name)
+        self._update.withdrawn = self._publisher.withdrawals()
         return self._finish()
 
     def recompute(self) -> Update:
         """The recent estimates and the last forecast as they were published, for a store that lacks them."""
         if len(self._series) and not (self._is_outdated() or self._record.fault):
-            self._is_recomputing = True
+            self._publisher.is_recomputing = True
             with self._set_aside_on_failure():
                 self._publish_again(from_day=max(self._series.settled_days() - ANCHOR_EVERY, 0))
         self._slots.flush()
@@ -139,7 +131,9 @@ class Region:
         unchanged = 0 if outdated or was_set_aside else self._series.shared_days(old)
         starts_later = len(old) > 0 and old.first_ordinal < self._series.first_ordinal
         if starts_later or (len(old) and old.last_ordinal > self._series.last_ordinal):
-            self._withdraw(but=_ordinals(self._series), smoothed=starts_later or not unchanged)
+            self._publisher.withdraw("forecast", estimates_but=_ordinals(self._series))
+            if starts_later or not unchanged:
+                self._publisher.withdraw("smoothed")
             unchanged = min(unchanged, len(self._series) - 1)  # The last day's forecast is needed anew.
         if unchanged == len(self._series):
             return
@@ -152,34 +146,23 @@ class Region:
         elif unchanged < len(old) and not was_set_aside:
             self._update.replays += 1
 
-        first_changed = self._series.first_ordinal + unchanged
-        first_forecast = min(old.last_ordinal + 1, self._series.last_ordinal) if len(old) else first_changed
+        first_changed, last = self._series.first_ordinal + unchanged, self._series.last_ordinal
+        first_forecast = min(old.last_ordinal + 1, last) if len(old) else first_changed
         for step, recent in self._steps(replay, start):
             if step.day.ordinal >= first_changed:
-                self._estimate(step, recent)
-            if step.day.ordinal >= first_forecast:
-                self._forecast(step, recent)
-        self._smooth()
+                self._publisher.estimate(step, recent)
+            # A forecast from inside a total would be out of date as it was made.
+            if step.day.ordinal >= first_forecast and step.day.span:
+                self._publisher.forecast(step, recent)
+        self._publisher.smoothed(self._series)
 
     def _publish_again(self, from_day: int) -> None:
         replay = self._replay()
         for step, recent in self._steps(replay, replay.start(from_day)):
-            self._estimate(step, recent, again=True)
+            self._publisher.estimate(step, recent, again=True)
             if step.day.ordinal == self._series.last_ordinal:
-                self._forecast(step, recent, again=True)
-        self._smooth(again=True)
-
-    def _withdraw(self, *, but: range, forecast: bool = True, smoothed: bool = False) -> None:
-        """The estimates of all days `but` these, and the last messages of the other kinds."""
-        earlier = set(self._revisions.withdrawals(self._name))
-        self._revisions.withdraw_estimates(but=but)
-        if forecast:
-            self._revisions.forecast.withdraw()
-        if smoothed:
-            self._revisions.smoothed.withdraw()
-        self._update.withdrawn += [
-            each for each in self._revisions.withdrawals(self._name) if each not in earlier
-        ]
+                self._publisher.forecast(step, recent, again=True)
+        self._publisher.smoothed(self._series, again=True)
 
     def _replay(self) -> Replay:
         return Replay(self._method.filter, key_for(self._method.seed, self._name), self._series, self._slots)
@@ -195,71 +178,9 @@ class Region:
             self._tick()
             began = time.perf_counter()
 
-    def _estimate(self, step: Step, recent: list[Day], *, again: bool = False) -> None:
-        estimate = estimate_of(
-            self._region, self._method.filter.model, step, recent, self._method.trend_min_cases
-        )
-        self._label(estimate)
-        json = orjson.dumps(estimate)
-        ordinal = step.day.ordinal
-        is_new = not self._is_recomputing and self._revisions.next_revision(ordinal, json) is not None
-        if not (is_new or again):
-            return
-        if revision := self._revisions.last_revision(ordinal):
-            estimate["revision"] = revision
-            json = orjson.dumps(estimate)
-        self._update.estimates.append(Message(estimate["date"], json))
-        if ordinal == self._series.last_ordinal:
-            self._update.latest = estimate
-
-    def _forecast(self, step: Step, recent: list[Day], *, again: bool = False) -> None:
-        if not self._method.horizon:
-            if self._revisions.forecast.fingerprint is not None:
-                self._withdraw(but=_ordinals(self._series))
-            return
-        model, horizon, samples = (
-            self._method.filter.model,
-            self._method.horizon,
-            self._method.forecast_samples,
-        )
-        forecast = forecast_of(self._region, model, step, recent, horizon, samples)
-        self._label(forecast)
-        # Fingerprints were stored before forecasts had a revision.
-        content = orjson.dumps({field: value for field, value in forecast.items() if field != "revision"})
-        if not self._is_recomputing and self._revisions.forecast.next_revision(content) is not None:
-            self._record.forecast_as_of = self._record.ledger.latest_as_of
-        elif not again:
-            return
-        forecast["revision"] = self._revisions.forecast.last_revision
-        if as_of := self._record.forecast_as_of:
-            forecast["as_of"] = dt.date.fromordinal(as_of)
-        self._update.forecasts.append(Message(forecast["date"], orjson.dumps(forecast)))
-
-    def _smooth(self, *, again: bool = False) -> None:
-        latest, smoother, model = self._revisions.smoothed, self._method.smoother, self._method.filter.model
-        smoothed = smoothed_of(self._region, model.name, smoother, self._series) if smoother else None
-        if smoothed is None:
-            if latest.fingerprint is not None and not self._is_recomputing:
-                self._withdraw(but=_ordinals(self._series), forecast=False, smoothed=True)
-            return
-        self._label(smoothed)
-        if not self._is_recomputing and latest.next_revision(orjson.dumps(smoothed)) is not None:
-            self._record.smoothed_as_of = self._record.ledger.latest_as_of
-        elif not again:
-            return
-        smoothed["revision"] = latest.last_revision
-        if as_of := self._record.smoothed_as_of:
-            smoothed["as_of"] = dt.date.fromordinal(as_of)
-        self._update.smoothed.append(Message(smoothed["date"], orjson.dumps(smoothed)))
-
-    def _label(self, message: Estimate | Forecast | Smoothed) -> None:
-        if self._labels:
-            message["labels"] = self._labels
-
     def _finish(self) -> Update:
-        self._update.withdrawn = [replace(each, labels=self._labels) for each in self._update.withdrawn]
         self._update.parts, self._update.fault = self._record.changed_parts(), self._record.fault
-        self._update.anchors = {slot: data for slot, data in self._slots.flush().items() if slot != HEAD}
+        self._update.anchors = {slot: data for slot, data in self._slots.flush().items() if slot in ANCHORS}
         return self._update
 
 

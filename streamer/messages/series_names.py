@@ -20,6 +20,8 @@ def series_name(region: str, labels: Labels) -> str:
 
 def parse_name(name: str, split_by: Sequence[str]) -> tuple[str, Labels]:
     """The region and the labels. A name that was not made with these fields is all region."""
+    if not split_by:
+        return name, ()
     region, _, rest = name.rpartition(" [")
     pairs = (pair.partition("=") for pair in rest.removesuffix("]").split(", "))
     labels = tuple((unquote(field), unquote(value)) for field, _, value in pairs)

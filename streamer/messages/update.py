@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from streamer.messages.reports import Rejected
-from streamer.messages.results import Estimate, Withdrawn
+from streamer.messages.results import Withdrawn
 
 
 class Message(NamedTuple):
@@ -29,8 +29,6 @@ class Update:
     anchors: dict[str, bytes] = field(default_factory=dict)
     """New anchor snapshots, by slot. They are in the local cache already."""
 
-    latest: Estimate | None = None
-    """The estimate of the region's newest day, if it is among `estimates`."""
     fault: str = ""
     """Why the region is set aside, if it is. Its reports are kept, but its results lag behind them."""
     accepted: int = 0

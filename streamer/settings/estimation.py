@@ -36,6 +36,7 @@ from streamer.support.errors import explain
 
 MAX_PARTICLES = 20_000_000
 _STAGES = ("latent_days", "infectious_days")
+_checked_stamps: set[str] = set()  # In this process.
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,11 @@ class Method:
 
     def check_source(self) -> None:
         """A worker that starts after a model's file was edited has other code than the daemon."""
+        if self.stamp in _checked_stamps:
+            return
         if dataclasses.replace(self.filter).digest != self.filter.digest:
             raise RuntimeError(f"{self.filter.model.name} has been edited since the daemon started")
+        _checked_stamps.add(self.stamp)
 
     @cached_property
     def stamp(self) -> str:
@@ -145,7 +149,7 @@ class RegionSettings(BaseModel):
     )
     particles: Particles | None = Field(
         None,
-        description="Outer by inner particles, as KxM: by default 400x50 for surveillance, else 100x200.",
+        description="Outer by inner particles, as KxM: by default 1280x8 for surveillance, else 100x200.",
     )
     horizon: int = Field(14, ge=0, le=366, description="Days to forecast; 0 for no forecasts.")
     forecast_samples: int = Field(
@@ -181,7 +185,8 @@ class RegionSettings(BaseModel):
         self, *, population_overrides_reports: bool = False, split_by: Sequence[str] = ()
     ) -> Method:
         model = self.build_model()
-        config = FilterConfig(model, *(_particle_counts(self.particles) if self.particles else model.layers))
+        outer, inner = _particle_counts(self.particles) if self.particles else model.layers
+        config = FilterConfig(model, outer, inner, model.resample_below)
         population = self.population or math.inf
         return Method(
             config,

@@ -60,8 +60,10 @@ class Record:
         self._parts = parts
         header = _fields(part(parts, HEADER)) if parts else {}
         self.stamp: str | None = header.get("stamp")
-        self.forecast_as_of: int | None = header.get("forecast_as_of")
-        self.smoothed_as_of: int | None = header.get("smoothed_as_of")
+        self.as_of: dict[str, int | None] = {
+            kind: header.get(f"{kind}_as_of") for kind in ("forecast", "smoothed")
+        }
+        """Of the last message of each kind."""
         self.split_by: list[str] = header.get("split_by", [])
         self.revisions = Revisions(header, parts)
         self.fault = parts.get(FAULT, b"").decode(errors="replace")
@@ -83,8 +85,7 @@ class Record:
             "stamp": self.stamp,
             "split_by": self.split_by,
             "rows": len(self.ledger),
-            "forecast_as_of": self.forecast_as_of,
-            "smoothed_as_of": self.smoothed_as_of,
+            **{f"{kind}_as_of": as_of for kind, as_of in self.as_of.items()},
         }
         emptied = self._stored_pages[math.ceil(len(self.ledger) / PAGE_ROWS) :]
         pages = to_pages(self.ledger, self._unchanged_rows) | dict.fromkeys(emptied, b"")

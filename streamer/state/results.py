@@ -15,7 +15,9 @@ TABLES = ("estimates", "forecasts", "smoothed", "outcomes")
 
 
 def _revision(column: str) -> str:
-    return f"coalesce(json_extract(CAST({column} AS TEXT), '$.revision'), 0)"
+    """Without parsing the rest, which may be long. No text can hold these quotes, labels come later in a
+    message, and a forecast from before they had revisions gives 0."""
+    return f"""CAST(substr({column}, instr({column}, CAST(',"revision":' AS BLOB)) + 12, 20) AS INTEGER)"""
 
 
 _IF_NO_OLDER = f"WHERE {_revision('excluded.json')} >= {_revision('json')}"

@@ -5,7 +5,7 @@ The counts outlive `rtstream forget`, so that no revision is ever used for two d
 
 import datetime as dt
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -98,8 +98,8 @@ class Revisions:
     def header_fields(self) -> dict[str, Any]:
         return {
             "published": self._page_numbers(),
-            "forecast": astuple(self.forecast),
-            "smoothed": astuple(self.smoothed),
+            "forecast": list(vars(self.forecast).values()),
+            "smoothed": list(vars(self.smoothed).values()),
         }
 
     def touched_parts(self) -> dict[str, bytes]:

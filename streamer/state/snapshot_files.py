@@ -4,6 +4,7 @@ They stay out of SQLite because they are a hundred times the size of everything 
 guarantees: a torn or stale one fails its checksum or its stamp, and is computed again from the ledger.
 """
 
+import io
 import logging
 import os
 from contextlib import suppress
@@ -20,11 +21,13 @@ log = logging.getLogger(__name__)
 class SnapshotFiles:
     """One region's slots."""
 
-    stem: Path
+    folder: Path
+    name: str
 
     def get(self, slot: str) -> bytes | None:
         try:
-            return self._path(slot).read_bytes()
+            with io.FileIO(self._path(slot)) as file:
+                return file.readall()
         except OSError:
             return None
 
@@ -33,10 +36,10 @@ class SnapshotFiles:
         try:
             self._write(slot, snapshot)
         except OSError as error:
-            _warn_once(self.stem.parents[1], error.strerror)
+            _warn_once(self.folder, error.strerror)
             # On a full disk, the ledger needs the room that half a snapshot has taken.
             with suppress(OSError):
-                self._path(slot).unlink()
+                Path(self._path(slot)).unlink()
 
     def _write(self, slot: str, snapshot: bytes) -> None:
         # Overwriting in place reuses the file's pages; truncating first would free and allocate them all.
@@ -44,15 +47,18 @@ class SnapshotFiles:
         try:
             descriptor = os.open(self._path(slot), flags, 0o666)
         except FileNotFoundError:
-            self.stem.parent.mkdir(parents=True, exist_ok=True)
+            Path(self._path(slot)).parent.mkdir(parents=True, exist_ok=True)
             descriptor = os.open(self._path(slot), flags, 0o666)
-        with os.fdopen(descriptor, "wb") as file:
-            file.write(snapshot)
+        with io.FileIO(descriptor, "w") as file:
+            unwritten = memoryview(snapshot)
+            while unwritten:
+                unwritten = unwritten[file.write(unwritten) :]
             if os.fstat(descriptor).st_size > len(snapshot):
                 file.truncate()
 
-    def _path(self, slot: str) -> Path:
-        return Path(f"{self.stem}.{slot}")
+    def _path(self, slot: str) -> str:
+        """As text, since making a Path takes as long as reading a snapshot."""
+        return f"{self.folder}/{self.name[:2]}/{self.name[2:]}.{slot}"
 
 
 @cache
@@ -62,5 +68,4 @@ def _warn_once(folder: Path, cause: str | None) -> None:
 
 def snapshot_files(folder: Path, region: str) -> SnapshotFiles:
     """Named by a digest, since a region's name may hold anything."""
-    name = xxhash.xxh3_128_hexdigest(region.encode())
-    return SnapshotFiles(folder / name[:2] / name[2:])
+    return SnapshotFiles(folder, xxhash.xxh3_128_hexdigest(region.encode()))

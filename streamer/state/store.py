@@ -59,7 +59,7 @@ class Store:
     """Belongs to one process, and to the thread that opened it. Others may read the database meanwhile."""
 
     def __init__(self, folder: Path, database: sqlite3.Connection) -> None:
-        self.folder, self.database = folder, database
+        self.folder, self.database, self._snapshots = folder, database, folder / "snapshots"
 
     def regions(self) -> list[str]:
         return [region for (region,) in self.database.execute("SELECT region FROM regions")]
@@ -91,7 +91,7 @@ class Store:
         return row[0] if row else None
 
     def slots(self, region: str) -> SnapshotFiles:
-        return snapshot_files(self.folder / "snapshots", region)
+        return snapshot_files(self._snapshots, region)
 
     def note(self, key: str) -> str | None:
         row = self.database.execute("SELECT value FROM notes WHERE key = ?", (key,)).fetchone()

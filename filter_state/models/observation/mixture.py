@@ -14,13 +14,14 @@ An outlier may also mark a lasting shift in reporting, which moves the level to 
 import numpy as np
 
 from filter_state.kernels.compiler import HALF, ONE, TWO, ZERO, Floats, f32, kernel, primitive
-from filter_state.kernels.random import fold, gamma_factor, key_of_day, normal, poisson, uniform
+from filter_state.kernels.random import fold, gamma_factor, key_of_day, normal, normals, poissons, uniform
 from filter_state.kernels.special import at_least, clip, count_probability, exp, log, sqrt
 from filter_state.models.observation.pattern import TOTAL_VARIANCE, Outlook, Verdict
 from filter_state.models.protocol import Parameter
 
 STATES = ("held", "backlog")  # Cases awaiting report when the day began, and when it ended.
 HELD, BACKLOG = range(len(STATES))
+STORED_BYTES = {"held": 0, "backlog": 2}
 PARAMETERS = (Parameter("dispersion", 0.0002, 2.0, log=True, jitter=0, drift=0.17),)
 (DISPERSION,) = range(len(PARAMETERS))
 
@@ -88,32 +89,34 @@ def weigh(
     count = f32(cases)
     complete, no_catch_up, outlier, due = _explain(count, expected, theta, states, day)
     silent = day.silence if cases == 0 else ZERO
-    log_weights, shift_chances = np.empty_like(due), np.empty_like(due)
+    key, log_weights, shifts = key_of_day(ordinal), np.empty_like(due), np.empty_like(due)
     for i in range(len(due)):
         total = complete[i] + no_catch_up[i] + outlier[i] + silent
         shortfall = at_least(due[i] - count, ZERO)
         states[BACKLOG, i] = (silent * due[i] + outlier[i] * OUTLIER_SHORTFALL_HELD * shortfall) / total
         shift = day.shift_up if count > due[i] else day.shift_down
         shift = at_least(shift, MODEST_SHIFT_CHANCE if HALF * due[i] < count < TWO * due[i] else ZERO)
-        log_weights[i], shift_chances[i] = log(total), (outlier[i] * shift + silent * day.ended) / total
-    return log_weights, _shift(key_of_day(ordinal), shift_chances, expected, theta, states, day, count)
+        # Each particle shifts with its posterior chance, so its weight stays the count's true probability.
+        is_shifted = uniform(fold(key, 0), i) * total < outlier[i] * shift + silent * day.ended
+        log_weights[i], shifts[i] = log(total), ZERO if is_shifted else ONE
+    for i in range(len(due)):
+        if not shifts[i]:
+            shifts[i] = _shift(key, i, expected[i], theta[DISPERSION, i], states, day, count)
+    return log_weights, shifts
 
 
 @kernel
 def _shift(
-    key: int, chances: Floats, expected: Floats, theta: Floats, states: Floats, day: Outlook, count: float
-) -> Floats:
-    """Each particle shifts with its posterior chance, so its weight stays the count's true probability."""
-    factors = np.ones_like(expected)
-    for i in range(len(expected)):
-        if uniform(fold(key, 0), i) < chances[i]:
-            # Unless days were really left out, what seemed to be held back was the shift itself.
-            held = states[HELD, i] if uniform(fold(key, 1), i) < day.catch_up * day.in_gap else ZERO
-            due = at_least(day.share, LEAST_TELLING_SHARE) * expected[i] + held
-            variance = theta[DISPERSION, i] * expected[i] / due + day.extra + ONE / (count + f32(4))
-            factors[i] = (count + CASES_AFTER_THE_END) / due * exp(sqrt(variance) * normal(fold(key, 2), i))
-            states[HELD, i], states[BACKLOG, i] = held * factors[i], ZERO
-    return factors
+    key: int, i: int, expected: float, dispersion: float, states: Floats, day: Outlook, count: float
+) -> float:
+    """The factor that takes particle i's level to about the count."""
+    # Unless days were really left out, what seemed to be held back was the shift itself.
+    held = states[HELD, i] if uniform(fold(key, 1), i) < day.catch_up * day.in_gap else ZERO
+    due = at_least(day.share, LEAST_TELLING_SHARE) * expected + held
+    variance = dispersion * expected / due + day.extra + ONE / (count + f32(4))
+    factor = (count + CASES_AFTER_THE_END) / due * exp(sqrt(variance) * normal(fold(key, 2), i))
+    states[HELD, i], states[BACKLOG, i] = held * factor, ZERO
+    return factor
 
 
 @kernel
@@ -131,32 +134,35 @@ def weigh_at_most(expected: Floats, theta: Floats, states: Floats, day: Outlook,
 
 @kernel
 def judge(expected: Floats, theta: Floats, states: Floats, day: Outlook, cases: float) -> Verdict:
-    """From every 32nd particle of a posterior sample, which is plenty for a mean."""
-    expected, theta, states = expected[::32].copy(), theta[:, ::32].copy(), states[:, ::32].copy()
+    """From a posterior sample."""
     complete, no_catch_up, outlier, due = _explain(f32(cases), expected, theta, states, day)
-    silent, means = day.silence if cases == 0 else ZERO, np.zeros(6)
-    for i in range(len(due)):
-        total = complete[i] + no_catch_up[i] + outlier[i] + silent
-        for n, term in enumerate((complete[i], no_catch_up[i], outlier[i], f32(silent))):
-            means[n] += term / total / len(due)
-        means[4], means[5] = means[4] + due[i] / len(due), means[5] + log(expected[i]) / len(due)
-    return Verdict(means[0], means[1], means[2], means[3], means[4], means[5])
+    silent, size = day.silence if cases == 0 else ZERO, len(due)
+    completes = no_catch_ups = outliers = silents = mean_due = log_level = 0.0
+    for i in range(size):
+        share = 1 / (size * (complete[i] + no_catch_up[i] + outlier[i] + silent))
+        completes, no_catch_ups = completes + share * complete[i], no_catch_ups + share * no_catch_up[i]
+        outliers, silents = outliers + share * outlier[i], silents + share * silent
+        mean_due, log_level = mean_due + due[i] / size, log_level + log(expected[i]) / size
+    return Verdict(completes, no_catch_ups, outliers, silents, mean_due, log_level)
 
 
 @kernel
 def observe(key: int, expected: Floats, theta: Floats, states: Floats, day: Outlook) -> Floats:
-    counts = np.empty_like(expected)
-    for i in range(len(counts)):
-        own, held = day.share * expected[i], states[HELD, i]
-        due = own + (held if uniform(fold(key, 0), i) < day.catch_up else ZERO)
-        ordinary, overdispersed = _dispersions(theta[DISPERSION, i], due, expected[i], day.extra)
-        noise, is_outlier = _noise(key, i, ordinary, overdispersed)
-        count = poisson(fold(key, 3), i, due * noise)
-        backlog = OUTLIER_SHORTFALL_HELD * at_least(due - count, ZERO) if is_outlier else ZERO
-
-        is_silent = uniform(fold(key, 4), i) < day.silence
-        states[BACKLOG, i] = own + held if is_silent else backlog
-        counts[i] = ZERO if is_silent else count
+    due, means, z = np.empty_like(expected), np.empty_like(expected), normals(fold(key, 2), len(expected))
+    for i in range(len(due)):
+        held = states[HELD, i] if uniform(fold(key, 0), i) < day.catch_up else ZERO
+        due[i] = day.share * expected[i] + held
+        ordinary, overdispersed = _dispersions(theta[DISPERSION, i], due[i], expected[i], day.extra)
+        means[i] = due[i] * _noise(_kind(key, i), z[i], ordinary, overdispersed)
+    counts = poissons(fold(key, 3), means)
+    for i in range(len(due)):
+        shortfall = at_least(due[i] - counts[i], ZERO) if _kind(key, i) < OUTLIER_CHANCE else ZERO
+        is_silent, all_held = (
+            uniform(fold(key, 4), i) < day.silence,
+            day.share * expected[i] + states[HELD, i],
+        )
+        states[BACKLOG, i] = all_held if is_silent else OUTLIER_SHORTFALL_HELD * shortfall
+        counts[i] = ZERO if is_silent else counts[i]
     return counts
 
 
@@ -164,20 +170,24 @@ def observe(key: int, expected: Floats, theta: Floats, states: Floats, day: Outl
 def observe_in_total(key: int, expected: Floats, theta: Floats, days: int, last_day: int) -> Floats:
     """One day's part of a total. Its days share their noise, so that they add up to a count as it is
     weighed."""
-    counts, shared = np.empty_like(expected), fold(key_of_day(last_day), -3)
-    for i in range(len(counts)):
+    shared = fold(key_of_day(last_day), -3)
+    means, z = np.empty_like(expected), normals(fold(shared, 2), len(expected))
+    for i in range(len(means)):
         ordinary, overdispersed = _dispersions(theta[DISPERSION, i], f32(days), ONE, f32(TOTAL_VARIANCE))
-        noise, _ = _noise(shared, i, ordinary, overdispersed)
-        counts[i] = poisson(fold(key, 3), i, expected[i] * noise)
-    return counts
+        means[i] = expected[i] * _noise(_kind(shared, i), z[i], ordinary, overdispersed)
+    return poissons(fold(key, 3), means)
 
 
 @primitive
-def _noise(key: int, index: int, ordinary: float, overdispersed: float) -> tuple[float, bool]:
-    """A factor with mean 1, and whether it is an outlier's."""
-    kind, z = uniform(fold(key, 1), index), normal(fold(key, 2), index)
+def _kind(key: int, index: int) -> float:
+    """A uniform, whose lowest values mean an outlier and whose highest an overdispersed count."""
+    return uniform(fold(key, 1), index)
+
+
+@primitive
+def _noise(kind: float, z: float, ordinary: float, overdispersed: float) -> float:
+    """A factor with mean 1, from a standard normal."""
     regular = gamma_factor(z, overdispersed if kind > ONE - OVERDISPERSED_CHANCE else ordinary)
     # The log-logistic has no mean, so an outlier is drawn as a log-normal.
-    return exp(
-        DRAWN_OUTLIER_SD * (z - HALF * DRAWN_OUTLIER_SD)
-    ) if kind < OUTLIER_CHANCE else regular, kind < OUTLIER_CHANCE
+    outlying = exp(DRAWN_OUTLIER_SD * (z - HALF * DRAWN_OUTLIER_SD))
+    return outlying if kind < OUTLIER_CHANCE else regular

@@ -10,17 +10,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from filter_state.data.day import Day
-from filter_state.kernels.compiler import HALF, ONE, ZERO, Floats, f32, kernel, primitive
-from filter_state.kernels.random import fold, gamma_factor, key_of_day, normal_pair, normals, uniform
-from filter_state.kernels.special import at_least, clip, exp, log, sqrt
+from filter_state.kernels.compiler import HALF, ONE, ZERO, Floats, Integers, f32, kernel, primitive
+from filter_state.kernels.random import (
+    fold,
+    gamma_factor,
+    key_of_day,
+    mirrored_normals,
+    normal_pair,
+    rare_exponentials,
+    uniform,
+)
+from filter_state.kernels.special import clip, exp, log, sqrt
 from filter_state.models.protocol import Parameter, Particles, Transmission
 from filter_state.models.transmission import history
-from filter_state.models.transmission.generation import FASTEST_GROWTH, GenerationInterval
+from filter_state.models.transmission.generation import FASTEST_GROWTH, GenerationInterval, rt_at
 from filter_state.models.transmission.history import Precedent, crowding, level_of
 
 # Those who infect today were infected over the last generation, so Rt depends on the growth over that too.
 STATES = ("onsets", "growth_rate", "recent_growth")
 ONSETS, GROWTH_RATE, RECENT_GROWTH = range(len(STATES))
+STORED_BYTES = {"onsets": 3, "growth_rate": 2, "recent_growth": 2}  # The rounding is below a day's noise.
 
 PARAMETERS = (
     # The daily step of the growth rate.
@@ -74,6 +83,7 @@ class Epidemic(Transmission):
     name = "epidemic"
     states = STATES
     parameters = PARAMETERS
+    stored_bytes = STORED_BYTES
 
     generation: GenerationInterval
     immunity_days: float
@@ -83,43 +93,29 @@ class Epidemic(Transmission):
         return _start(key, theta.shape[1], cases, max(day.span, 1))
 
     def move(self, key: int, particles: Particles, day: Day) -> Floats:
-        past = history.precedent(particles.memory, day.ordinal)
-        return _move(
-            key,
-            particles.theta,
-            particles.states,
-            past,
-            day.population,
-            self.immunity_days,
-            self._recent_days(past),
-        )
+        return self.move_days(np.array([key], np.int64), particles, day)[0]
+
+    def move_days(self, keys: Integers, particles: Particles, first: Day) -> tuple[Floats, Floats]:
+        """A day for each key: the last one's states, and (days, N) the onsets."""
+        fixed = first.population, self.immunity_days, self.generation.infectious_days
+        return _move_days(keys, *particles, first.ordinal, *map(float, fixed))
 
     def expected_cases(self, particles: Particles) -> Floats:
         return np.asarray(particles.states[ONSETS])
 
     def rescale(self, key: int, states: Floats, factors: Floats) -> None:
-        _rescale(key, states, factors)
+        _rescale(key, states, factors, np.flatnonzero(factors != 1))
 
     def indicators(self, particles: Particles, day: Day) -> Floats:
-        growth_rate, past = particles.states[GROWTH_RATE], history.precedent(particles.memory, day.ordinal)
-        rt = self.generation.rt(
-            _blend(particles.states, self.generation.infectious_days / self._recent_days(past))
-        )
-        local, imported = history.recent_cases(particles.memory)
-        if imported > 0.01:
-            rt *= _local_shares(day.ordinal, local, imported, len(rt))
-        protected = particles.theta[INFECTIONS_PER_CASE] * f32(past.immune / day.population)
-        return np.array([rt, rt * (1 + protected) / f32(self.generation.infectious_days), growth_rate])
+        stages = self.generation
+        fixed = float(day.population), float(stages.infectious_days)
+        return _indicators(*particles, day.ordinal, *fixed, stages.rts)
 
     def describe(self, means: Sequence[float], day: Day) -> dict[str, float]:
         """The latent and the infectious are those that steady growth would give."""
         (onsets, _, growth_rate), stages = means, self.generation
         infectious = onsets * stages.infectious_days / max(1 + growth_rate * stages.infectious_days, 0.1)
         return {"E": round(onsets * stages.latent_days, 4), "I": round(infectious, 4), "onsets": onsets}
-
-    def _recent_days(self, past: Precedent) -> float:
-        """Over how long Rt takes in growth. Totals say next to nothing of changes within their period."""
-        return float(max(self.generation.infectious_days, past.span))
 
     def first_memory(self) -> Floats:
         return history.empty()
@@ -156,30 +152,62 @@ def _start(key: int, size: int, cases: float, span: int) -> Floats:
 
 
 @primitive
-def _exponential_beyond(u: float, chance: float) -> float:
-    """From a uniform: 0, or with that chance a standard exponential."""
-    return at_least(log(chance / u), ZERO)
+def _damping(theta: Floats, i: int, growth_rate: float, past: Precedent) -> float:
+    unseen = past.days_unseen / (past.days_unseen + UNSEEN_HALF_DAYS)
+    more = UNSEEN_DAMPING + UNSEEN_FAST_DAMPING * sqrt(theta[VOLATILITY, i]) * abs(growth_rate)
+    return f32(theta[DAMPING, i] * (ONE + abs(growth_rate) * (ONE / FAST_GROWTH)) + unseen * more)
+
+
+@kernel
+def _dampings(theta: Floats, growth_rates: Floats, past: Precedent) -> Floats:
+    """The share of each particle's growth that fades today."""
+    dampings, key = np.empty(len(growth_rates), np.float32), fold(key_of_day(past.counted_on), -4)
+    for i in range(len(dampings)):
+        # Each path keeps one draw until the next count, so that in a few of them growth goes on unchecked.
+        factor = -UNSEEN_MEAN_FACTOR * log(uniform(key, i)) if past.days_unseen else SEEN_FACTOR
+        dampings[i] = clip(factor * _damping(theta, i, growth_rates[i], past), ZERO, ONE)
+    return dampings
 
 
 @primitive
-def _drift(theta: Floats, i: int, onsets: float, growth_rate: float, past: Precedent) -> float:
+def _drift(theta: Floats, i: int, level: float, growth_rate: float, damping: float, past: Precedent) -> float:
     """The expected change in particle i's growth rate, apart from the loss of susceptibles."""
-    volatility, reversion, level = theta[VOLATILITY, i], theta[REVERSION, i], level_of(onsets)
-    # Each path keeps one draw until the next count, so that in a few of them growth goes on unchecked.
-    draw = -UNSEEN_MEAN_FACTOR * log(uniform(fold(key_of_day(past.counted_on), -4), i))
-    unseen = past.days_unseen / (past.days_unseen + UNSEEN_HALF_DAYS)
-    damping = theta[DAMPING, i] * (ONE + abs(growth_rate) / FAST_GROWTH)
-    damping += unseen * (UNSEEN_DAMPING + UNSEEN_FAST_DAMPING * sqrt(volatility) * abs(growth_rate))
-    season = theta[SEASONALITY, i] * past.season_weight
+    reversion, season = theta[REVERSION, i], theta[SEASONALITY, i] * past.season_weight
     crowded = crowding(exp(level - past.record)) - USUAL_CROWDING_OFFSET * past.usual_crowding
     brake = reversion * (level - past.usual) + (CEILING + CEILING_PER_REVERSION * reversion) * crowded
     return f32(
-        clip(draw * damping if past.days_unseen else SEEN_FACTOR * damping, ZERO, ONE)
-        * (season * past.season_growth - growth_rate)
+        damping * (season * past.season_growth - growth_rate)
         + SEASON_PULL * season * (past.season_level - level)
         # In proportion to the volatility, so that a steady trend is left alone even as it breaks records.
-        - volatility * past.weight * brake
+        - theta[VOLATILITY, i] * past.weight * brake
     )
+
+
+@primitive
+def _recent_days(infectious_days: float, span: float) -> float:
+    """Over how long Rt takes in growth. Totals say next to nothing of changes within their period."""
+    return infectious_days if infectious_days > span else span
+
+
+@kernel
+def _move_days(
+    keys: Integers,
+    theta: Floats,
+    states: Floats,
+    memory: Floats,
+    ordinal: int,
+    population: float,
+    immunity_days: float,
+    infectious_days: float,
+) -> tuple[Floats, Floats]:
+    onsets = np.empty((len(keys), states.shape[1]), np.float32)
+    for n in range(len(keys)):
+        past = history.precedent(memory, ordinal + n)
+        recent_days = _recent_days(infectious_days, past.span)
+        states = _move(keys[n], theta, states, past, population, immunity_days, recent_days)
+        for i in range(states.shape[1]):
+            onsets[n, i] = states[ONSETS, i]
+    return states, onsets
 
 
 @kernel
@@ -193,7 +221,8 @@ def _move(
     recent_days: float,
 ) -> Floats:
     size, per_person, waned = states.shape[1], f32(1 / population), f32(past.immune / immunity_days)
-    z, moved = normals(fold(key, 0), 2 * size).reshape(2, size), np.empty_like(states)
+    z, moved = mirrored_normals(fold(key, 0), 2, size), np.empty_like(states)
+    dampings = _dampings(theta, states[GROWTH_RATE], past)
 
     # Short loops run faster than one long one.
     for i in range(size):
@@ -201,54 +230,64 @@ def _move(
         # The susceptible share is 1 / (1 + protection x immune), which falls but never runs out.
         protection = theta[INFECTIONS_PER_CASE, i] * per_person
         depletion = protection * (onsets - waned) / (ONE + protection * (past.immune + onsets))
-        moved[GROWTH_RATE, i] = (
-            growth_rate + _drift(theta, i, onsets, growth_rate, past) - depletion / DEPLETION_DAYS
-        )
+        drift = _drift(theta, i, level_of(onsets), growth_rate, dampings[i], past)
+        moved[GROWTH_RATE, i] = growth_rate + drift - depletion * (ONE / DEPLETION_DAYS)
 
-    kept = exp(f32(-1 / recent_days))
+    kept, jumps = exp(f32(-1 / recent_days)), rare_exponentials(fold(key, 1), size, JUMP_CHANCE)
     for i in range(size):
-        volatility, jump = theta[VOLATILITY, i], _exponential_beyond(uniform(fold(key, 1), i), JUMP_CHANCE)
-        jump *= JUMP_SIZE + JUMP_VOLATILITIES * volatility
+        volatility = theta[VOLATILITY, i]
+        jump = jumps[i] * (JUMP_SIZE + JUMP_VOLATILITIES * volatility)
         step = volatility * z[0, i] + (jump if z[0, i] > ZERO else -jump)
         moved[GROWTH_RATE, i] = growth_rate = clip(moved[GROWTH_RATE, i] + step, -_FASTEST, _FASTEST)
         moved[RECENT_GROWTH, i] = growth_rate + kept * (states[RECENT_GROWTH, i] - growth_rate)
 
+    clusters = rare_exponentials(fold(key, 2), size, INTRODUCTION_CHANCE)
     for i in range(size):
         onsets, infections_per_case = states[ONSETS, i], theta[INFECTIONS_PER_CASE, i]
         # Among few people, who happens to infect whom matters.
         variance = CLUSTERING / (f32(7) * (onsets * infections_per_case + CLUSTERING))
         onsets *= exp(moved[GROWTH_RATE, i] + sqrt(variance) * z[1, i] - HALF * variance)
-        cluster = INTRODUCTION_INFECTIONS * _exponential_beyond(uniform(fold(key, 2), i), INTRODUCTION_CHANCE)
-        moved[ONSETS, i] = clip(onsets + BACKGROUND_CASES + cluster / infections_per_case, FEWEST, MOST)
+        cluster = INTRODUCTION_INFECTIONS * clusters[i] / infections_per_case
+        moved[ONSETS, i] = clip(onsets + BACKGROUND_CASES + cluster, FEWEST, MOST)
     return moved
 
 
 @kernel
-def _rescale(key: int, states: Floats, factors: Floats) -> None:
-    for i in range(len(factors)):
-        if factors[i] != ONE:
-            states[ONSETS, i] = clip(states[ONSETS, i] * factors[i], FEWEST, MOST)
-            if uniform(fold(key, 0), i) < TURN_CHANCE:
-                turn = TURN_SD * abs(normal_pair(fold(key, 1), i)[0])
-                states[GROWTH_RATE, i] += turn if factors[i] > ONE else -turn
+def _rescale(key: int, states: Floats, factors: Floats, shifted: Integers) -> None:
+    for i in shifted:
+        states[ONSETS, i] = clip(states[ONSETS, i] * factors[i], FEWEST, MOST)
+        if uniform(fold(key, 0), i) < TURN_CHANCE:
+            turn = TURN_SD * abs(normal_pair(fold(key, 1), i)[0])
+            states[GROWTH_RATE, i] += turn if factors[i] > ONE else -turn
 
 
 @kernel
-def _local_shares(ordinal: int, local: float, imported: float, size: int) -> Floats:
-    """Draws from the beta posterior of the share of cases that were infected here."""
-    shares = np.empty(size, np.float32)
-    local, imported = local + 1, imported + 1e-3
-    for i in range(size):
-        z_local, z_imported = normal_pair(fold(key_of_day(ordinal), -2), i)
-        here = local * gamma_factor(z_local, 1 / local) + 1e-9
-        shares[i] = here / (here + imported * gamma_factor(z_imported, min(1 / imported, 1.0)))
-    return shares
+def _indicators(
+    theta: Floats,
+    states: Floats,
+    memory: Floats,
+    ordinal: int,
+    population: float,
+    infectious_days: float,
+    rts: Floats,
+) -> Floats:
+    past, indicators = history.record_of(memory), np.empty_like(states)
+    present = PRESENT_SHARE * f32(infectious_days / _recent_days(infectious_days, past.span))
+    immune, recovery = f32(past.immune / population), f32(1 / infectious_days)
+    local, imported = past.local, past.imported
+    for i in range(states.shape[1]):
+        growth_rate, recent = states[GROWTH_RATE, i], states[RECENT_GROWTH, i]
+        rt = rt_at(rts, recent + present * (growth_rate - recent))
+        if imported > 0.01:
+            rt *= _local_share(fold(key_of_day(ordinal), -2), i, local + 1, imported + 1e-3)
+        beta = rt * (ONE + theta[INFECTIONS_PER_CASE, i] * immune) * recovery
+        indicators[0, i], indicators[1, i], indicators[2, i] = rt, beta, growth_rate
+    return indicators
 
 
-@kernel
-def _blend(states: Floats, resolution: float) -> Floats:
-    """The steady growth rate that has the same Rt."""
-    rates, present = np.empty(states.shape[1], np.float32), PRESENT_SHARE * f32(resolution)
-    for i in range(len(rates)):
-        rates[i] = present * states[GROWTH_RATE, i] + (ONE - present) * states[RECENT_GROWTH, i]
-    return rates
+@primitive
+def _local_share(key: int, i: int, local: float, imported: float) -> float:
+    """A draw from the beta posterior of the share of cases that were infected here."""
+    z_local, z_imported = normal_pair(key, i)
+    here = local * gamma_factor(z_local, 1 / local) + 1e-9
+    return f32(here / (here + imported * gamma_factor(z_imported, min(1 / imported, 1.0))))

@@ -8,13 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from filter_state.kernels.compiler import Floats, f32, i32, kernel
+from filter_state.kernels.compiler import ZERO, Floats, f32, i32, primitive, u32
 from filter_state.kernels.special import clip
 
 FASTEST_GROWTH = 0.7
 """A day, up or down: doubling or halving daily."""
 LEAST_RT, MOST_RT = 0.02, 50.0
 _GROWTH_RATES = np.linspace(-FASTEST_GROWTH, FASTEST_GROWTH, 1401)
+_STEPS_A_UNIT, _LAST_PLACE = f32(1400 / (2 * FASTEST_GROWTH)), f32(1400 - 1e-3)
 
 
 @dataclass(frozen=True)
@@ -26,11 +27,9 @@ class GenerationInterval:
     shares: tuple[float, ...] = ()
     """Of the intervals that last 1, 2, 3... days."""
 
-    def rt(self, growth_rates: Floats) -> Floats:
-        return _interpolate(self._rts, growth_rates)
-
     @cached_property
-    def _rts(self) -> Floats:
+    def rts(self) -> Floats:
+        """A table for `rt_at`."""
         if self.shares:
             lags = np.arange(1, len(self.shares) + 1)
             rts = sum(self.shares) / (np.exp(-np.outer(_GROWTH_RATES, lags)) @ self.shares)
@@ -40,11 +39,8 @@ class GenerationInterval:
         return np.asarray(np.clip(rts, LEAST_RT, MOST_RT), np.float32)
 
 
-@kernel
-def _interpolate(table: Floats, growth_rates: Floats) -> Floats:
-    values, last = np.empty(len(growth_rates), np.float32), len(table) - 1
-    for i in range(len(values)):
-        place = clip((growth_rates[i] / FASTEST_GROWTH + 1) * (last / 2), 0.0, last - 1e-3)
-        below = i32(place)
-        values[i] = table[below] + f32(place - below) * (table[below + 1] - table[below])
-    return values
+@primitive
+def rt_at(rts: Floats, growth_rate: float) -> float:
+    place = clip((growth_rate + f32(FASTEST_GROWTH)) * _STEPS_A_UNIT, ZERO, _LAST_PLACE)
+    below = u32(i32(place))
+    return f32(rts[below] + (place - f32(below)) * (rts[u32(below + 1)] - rts[below]))

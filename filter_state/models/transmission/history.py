@@ -80,7 +80,7 @@ def empty() -> Floats:
 
 
 @kernel
-def _view(memory: Floats) -> Any:
+def record_of(memory: Floats) -> Any:
     return memory.view(HISTORY)[0]
 
 
@@ -97,7 +97,7 @@ def crowding(share_of_record: float) -> float:
 
 @kernel
 def precedent(memory: Floats, ordinal: int) -> Precedent:
-    past = _view(memory)
+    past = record_of(memory)
     years, level, growth = 0.0, 0.0, 0.0
     for year in range(1, YEARS + 1):
         back = year * YEAR_WEEKS - (ordinal - past.ordinal) / 7 - SEASON_LEAD
@@ -130,14 +130,8 @@ def _between(levels: Floats, back: float) -> float:
 
 
 @kernel
-def recent_cases(memory: Floats) -> tuple[float, float]:
-    """Local and imported."""
-    return _view(memory).local, _view(memory).imported
-
-
-@kernel
 def note_count(memory: Floats, ordinal: int, reported: float, imported: float, span: int) -> None:
-    past = _view(memory)
+    past = record_of(memory)
     past.counted_on, past.span, total = ordinal, span, past.local + past.imported
     kept = max(IMPORTS_DECAY**span, min((IMPORTS_CASES - reported) / max(total, 1e-9), 0.97**span))
     past.local, past.imported = kept * past.local + reported - imported, kept * past.imported + imported
@@ -146,7 +140,7 @@ def note_count(memory: Floats, ordinal: int, reported: float, imported: float, s
 @kernel
 def note_level(memory: Floats, ordinal: int, daily_cases: float, immunity_days: float) -> None:
     """Call it each day from the first count, whose weekday is then that of the levels."""
-    past = _view(memory)
+    past = record_of(memory)
     if not past.weeks:
         past.immune = daily_cases * immunity_days  # As if this had lasted, so that it pushes Rt neither way.
     past.immune += daily_cases - past.immune / immunity_days

@@ -14,7 +14,7 @@ import numpy as np
 
 from filter_state.data.day import Day
 from filter_state.kernels.compiler import ONE, ZERO, Floats, f32, kernel
-from filter_state.kernels.random import normals, poissons
+from filter_state.kernels.random import mirrored_normals, normals, poissons
 from filter_state.kernels.special import clip, exp
 from filter_state.models.checks import check_priors
 from filter_state.models.counting import log_likelihoods
@@ -132,7 +132,7 @@ def _move(key: int, theta: Floats, states: Floats, rates: Floats, population: fl
     per_person, most = f32(1 / population), f32(min(population, _MOST))
     depletes = ONE if math.isfinite(population) else ZERO
     # Each state's noise waits in the place of its new value. Short loops run faster than one long one.
-    moved = normals(key, states.size).reshape(states.shape)
+    moved = mirrored_normals(key, *states.shape)
     for i in range(states.shape[1]):
         kappa, sigma_psi, mu_psi = theta[0, i], theta[1, i], theta[2, i]
         moved[_PSI, i] = ou_step(states[_PSI, i], kappa, sigma_psi, mu_psi, moved[_PSI, i])

@@ -13,7 +13,7 @@ import numpy as np
 
 from filter_state.data.day import Day
 from filter_state.kernels.compiler import Floats, kernel
-from filter_state.kernels.random import fold, poisson, poissons
+from filter_state.kernels.random import fold, poissons
 from filter_state.models.checks import check_priors
 from filter_state.models.counting import log_likelihoods
 from filter_state.models.protocol import Model, Parameter, Particles, Transmission
@@ -115,12 +115,16 @@ def _settle(particles: Particles) -> Floats:
 @kernel
 def _move(key: int, theta: Floats, states: Floats, population: float, fewest_infectious: float) -> Floats:
     moved = np.empty_like(states)
-    for i in range(states.shape[1]):
+    force, recovery = np.empty_like(states[_I]), np.empty_like(states[_I])
+    for i in range(len(force)):
         beta, gamma, I, R = theta[0, i], theta[1, i], states[_I, i], states[_R, i]
-        S = max(min(population, _MOST) - I - R, 0.0)
-        force = beta * max(I, fewest_infectious) * max(1 - (I + R) / population, 0.0)
-        infections = min(poisson(fold(key, 0), i, force), S)
-        recoveries = min(poisson(fold(key, 1), i, gamma * I), I + infections)
+        force[i] = beta * max(I, fewest_infectious) * max(1 - (I + R) / population, 0.0)
+        recovery[i] = gamma * I
+    infected, recovered = poissons(fold(key, 0), force), poissons(fold(key, 1), recovery)
+    for i in range(len(force)):
+        I, R = states[_I, i], states[_R, i]
+        infections = min(infected[i], max(min(population, _MOST) - I - R, 0.0))
+        recoveries = min(recovered[i], I + infections)
         moved[_I, i], moved[_R, i] = I + infections - recoveries, R + recoveries
         moved[_INFECTIONS, i], moved[_AWAITED, i] = infections, states[_AWAITED, i] + infections
     return moved

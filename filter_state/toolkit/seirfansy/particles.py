@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from filter_state.kernels.compiler import ONE, Floats, f32, kernel, primitive
-from filter_state.kernels.random import fold, gamma_factor, normal, normal_pair, poisson, uniform
+from filter_state.kernels.random import fold, gamma_factor, normal, normal_pair, poissons, uniform
 from filter_state.kernels.special import clip, exp, log, log_add, log_count_probability
 from filter_state.models.transmission.equations import ou_step
 from filter_state.toolkit.seirfansy.flows import (
@@ -78,11 +78,11 @@ def weigh(count: float, means: Floats, dispersions: Floats) -> Floats:
 
 @kernel
 def observe(key: int, means: Floats, dispersions: Floats) -> Floats:
-    counts = np.empty_like(means)
+    noisy = np.empty_like(means)
     for i in range(len(means)):
         dispersion = ONE if uniform(fold(key, 0), i) < _OUTLIERS else dispersions[i]
-        counts[i] = poisson(fold(key, 1), i, means[i] * gamma_factor(normal(fold(key, 2), i), dispersion))
-    return counts
+        noisy[i] = means[i] * gamma_factor(normal(fold(key, 2), i), dispersion)
+    return poissons(fold(key, 1), noisy)
 
 
 @kernel

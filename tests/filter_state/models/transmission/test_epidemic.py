@@ -8,20 +8,24 @@ from filter_state import Day, Particles, Surveillance
 from filter_state.data.intervals import gamma_shares, stage_shares
 from filter_state.models.transmission import history
 from filter_state.models.transmission.epidemic import GROWTH_RATE, ONSETS
-from filter_state.models.transmission.generation import GenerationInterval
+from filter_state.models.transmission.generation import GenerationInterval, rt_at
 
 TODAY, RATES = 738_000, np.linspace(-0.08, 0.3, 20, dtype=np.float32)
 
 
+def rts_of(interval):
+    return np.array([rt_at(interval.rts, rate) for rate in RATES])
+
+
 @pytest.mark.parametrize(("latent", "infectious"), [(0.3, 0.8), (3, 3), (10, 2)])
 def test_two_stages_give_wallinga_and_lipsitchs_rt(latent, infectious):
-    rt = GenerationInterval(latent, infectious).rt(RATES)
+    rt = rts_of(GenerationInterval(latent, infectious))
     assert rt == pytest.approx((1 + RATES * latent) * (1 + RATES * infectious), rel=1e-3)
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(11.7, 2.2), (11.7, 6), (5, 2)])
 def test_rt_honours_the_whole_interval(mean, sd):
-    rt = GenerationInterval(1, 1, gamma_shares(mean, sd, 1)).rt(RATES)
+    rt = rts_of(GenerationInterval(1, 1, gamma_shares(mean, sd, 1)))
     assert rt == pytest.approx((1 + RATES * sd**2 / mean) ** (mean / sd) ** 2, rel=0.025)
 
 

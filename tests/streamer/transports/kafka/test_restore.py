@@ -36,7 +36,7 @@ CHANGELOGS = [Path(__file__).with_name(f"changelog-{number}.jsonl") for number i
 
 
 def test_an_empty_disk_goes_on_from_an_anchor_larger_than_a_message(pipeline, tmp_path):
-    large = {"particles": "100x1000", "horizon": 0}
+    large = {"particles": "100x2000", "horizon": 0}
     feed(pipeline, daily(1, range(100)), **large)
     chunks = [record.value for record in pipeline.records("state") if b"anchor-0" in record.key]
     assert sum(map(len, chunks)) > 1 << 20
