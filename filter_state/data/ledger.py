@@ -88,7 +88,8 @@ class Ledger:
 
     def standing(self) -> Floats:
         """The row that stands for each reported date, in the order of dates."""
-        return self.rows.take(_standing(self.rows), axis=0)
+        standing = _standing(self.rows)
+        return self.rows.take(standing[standing < len(self)], axis=0)
 
     @property
     def latest_as_of(self) -> int | None:
@@ -113,7 +114,8 @@ def _date_range(rows: Floats) -> tuple[int, int]:
 
 @kernel
 def _standing(rows: Floats) -> Integers:
-    """The latest arrival stands, unless a later `as_of` has been seen for its date."""
+    """The latest arrival stands, unless a later `as_of` has been seen for its date. A day without a report
+    gets the number of rows."""
     first, last = _date_range(rows)
     standing = np.full(last - first + 1, len(rows))
     latest_as_of = np.zeros(len(standing))
@@ -123,7 +125,7 @@ def _standing(rows: Floats) -> Integers:
             standing[day] = n
         if as_of > latest_as_of[day]:
             latest_as_of[day] = as_of
-    return standing[standing < len(rows)]
+    return standing
 
 
 @kernel

@@ -40,7 +40,7 @@ def weekday_shares(counts: Floats, known_shares: Floats, today: int) -> Floats:
     changing = _recent_error(ratios, levels, CHANGING_DECAY) < 0.7 * _recent_error(
         ratios, levels, STEADY_DECAY
     )
-    shares, variances = np.ones(7), np.zeros(7)
+    shares, variances = np.empty(7), np.zeros(7)
     for weekday in range(7):
         decay, total, squares, poisson, mean = 1.0, 0.0, 0.0, 0.0, 0.0
         for back in range(weekday, len(counts), 7):
@@ -49,20 +49,23 @@ def weekday_shares(counts: Floats, known_shares: Floats, today: int) -> Floats:
                 total, squares, mean = total + weight, squares + weight**2, mean + weight * ratios[back]
                 poisson += weight**2 / levels[back]
                 decay *= CHANGING_DECAY if changing else STEADY_DECAY
+        shares[weekday] = mean / total if total else 1.0
         if total:
-            shares[weekday], variances[weekday] = mean / total, max(noise * squares, poisson) / total**2
+            variances[weekday] = max(noise * squares, poisson) / total**2
 
     scatter, seen = 0.0, 0
     for weekday in range(7):
         scatter += (shares[weekday] - 1) ** 2 - variances[weekday]
         seen += variances[weekday] > 0
-    real_scatter = max(scatter, 0) / max(seen, 1)
+    real_scatter, total = max(scatter, 0) / max(seen, 1), 0.0
     for weekday in range(7):
         # A small share is measured with a small error.
         variance = variances[weekday] * min(max(shares[weekday], 0.05), 1)
         trust = real_scatter / (real_scatter + variance + 1e-12)
         shares[weekday] = max(1 + trust * (shares[weekday] - 1), LEAST_SHARE)
-    shares /= shares.mean()
+        total += shares[weekday]
+    for weekday in range(7):
+        shares[weekday] *= 7 / total
     return shares
 
 

@@ -49,24 +49,42 @@ def _source_digest(file: Path) -> bytes:
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
-    """What `cache=True` gives, with two fixes.
+    """What `cache=True` gives, with three fixes.
 
     numba checks only the kernel's own file, so after an upgrade it would go on running the old version of a
-    primitive that was inlined from another. And a full disk is no reason to stop.
+    primitive that was inlined from another. Two processes that compile at once could each take the other's
+    file for their own. And a full disk is no reason to stop.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file._source_stamp = _source_digest(Path(function.__code__.co_filename))
+        self._cache_file.save = self._save
+
+    def is_empty(self) -> bool:
+        return not self._cache_file._load_index()
+
+    def _save(self, key: object, compiled: object) -> None:
+        files = self._cache_file
+        name = files._data_name(xxhash.xxh32_intdigest(repr(key).encode()))
+        files._save_data(name, compiled)
+        files._save_index(files._load_index() | {key: name})
 
     def save_overload(self, signature: object, compiled: object) -> None:
         with suppress(OSError):
             super().save_overload(signature, compiled)
 
 
+def awaits_compiling(function: Any) -> bool:
+    """Whether a kernel has a cache, with nothing in it yet."""
+    with suppress(OSError):
+        return isinstance(function._cache, _Cache) and function._cache.is_empty()
+    return False
+
+
 def _compile(function: Function, fastmath: set[str], **options: bool) -> Function:
     shared = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled = Kernel(function, targetoptions=shared | options | {"fastmath": fastmath})
+    compiled = Kernel(function, shared | options | {"fastmath": fastmath})
     # If no folder is writable, or the source has no file, it is compiled at each start instead.
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function)

@@ -17,6 +17,9 @@ from numba.core.registry import CPUDispatcher
 class Kernel(CPUDispatcher):  # type: ignore[misc]
     """Python calls this, and other kernels call its `_callee`."""
 
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options, pipeline_class=_Compiler)
+
     def compile(self, signature: Any) -> Any:
         # The compiler makes millions of objects, and looking among them for garbage takes a tenth of its
         # time.
@@ -35,7 +38,7 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
     @cached_property
     def _callee(self) -> "_Callee":
         options = self.targetoptions | {"no_cpython_wrapper": True}
-        return _Callee(self.py_func, targetoptions=options, pipeline_class=_CalleeCompiler)
+        return _Callee(self.py_func, targetoptions=options, pipeline_class=_Compiler)
 
 
 class _Callee(CPUDispatcher):  # type: ignore[misc]
@@ -49,22 +52,27 @@ class _Callee(CPUDispatcher):  # type: ignore[misc]
         self.overloads[tuple(compiled.signature.args)] = compiled
 
 
-class _CalleeCompiler(Compiler):  # type: ignore[misc]
-    def define_pipelines(self) -> Any:
-        state = self.state
-        state.flags.no_compile = True
-        state.library = _LinkedOnly(state.targetctx.codegen(), state.func_id.func_qualname)
-        return super().define_pipelines()
-
-
-class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
-    """LLVM code that is left for its callers to optimise."""
-
+class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
+        """The passes over the whole module do all of this again."""
         module.data_layout = self._codegen._data_layout
+
+
+class _CalleeLibrary(_Library):
+    """LLVM code that is left for its callers to optimise."""
 
     def _optimize_final_module(self) -> None:
         pass
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _Compiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.flags.no_compile = is_callee = state.flags.no_cpython_wrapper
+        library = _CalleeLibrary if is_callee else _Library
+        state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()

@@ -14,6 +14,7 @@ from typing import Protocol
 
 from filter_state.checkpoints.packing import UnreadableError
 from filter_state.checkpoints.replay import Slots
+from streamer.engine.precompiling import precompile
 from streamer.engine.region import Region
 from streamer.engine.workers import Job, Tick, Workers
 from streamer.messages.orders import Forget, Order
@@ -41,6 +42,8 @@ class Engine:
         """`tick` is called all through long work, and may raise a BaseException to abandon it."""
         self._settings, self._state, self._tick = settings, state, tick
         self._workers: Workers[Update] = Workers(settings.workers, __name__, tick)
+        if settings.workers > 1:
+            precompile(settings.method(""))
 
     def process(self, received: Iterable[Received]) -> Iterator[Update]:
         """One update a region, in the order of their first reports, computed as they are asked for."""

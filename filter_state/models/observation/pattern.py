@@ -243,11 +243,12 @@ def _note_weekdays(pattern: Any, cases: float, days: int, verdict: Verdict) -> N
         # An outlier is pulled in, but not all the way, since it may be the first of a new pattern.
         cases = min(max(cases, verdict.due / 9), 1.5 * max(verdict.due, math.exp(verdict.log_level)))
     # How a report's days share its cases cannot be seen, so the old shares fade towards equal ones.
-    parts = np.empty(days)
+    parts, total = np.empty(days), 0.0
     for back in range(days):
         parts[back] = pattern.shares[int(pattern.ordinal - back) % 7] ** 0.7
+        total += parts[back]
     for back in range(days):
-        pattern.counts[back] = cases * parts[back] / parts.sum()
+        pattern.counts[back] = cases * parts[back] / total
 
 
 @kernel

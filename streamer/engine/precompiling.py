@@ -1,0 +1,52 @@
+"""Shortens the first run ever. While the daemon compiles the filter, another process compiles what comes
+after it, and leaves that in numba's cache."""
+
+import logging
+import threading
+from contextlib import closing
+
+import numpy as np
+
+from filter_state.checkpoints.snapshot import Snapshot
+from filter_state.data.day import Day
+from filter_state.data.series import Series
+from filter_state.inference.nested import init
+from filter_state.kernels.compiler import awaits_compiling
+from filter_state.kernels.outer import jitter, per_inner_particle, select
+from filter_state.models.protocol import Particles, log_weights_of
+from streamer.messages.smoothed import smoothed_of
+from streamer.settings.estimation import Method
+from streamer.support.subprocesses import CallFailed, ProcessLost, Subprocess
+
+log = logging.getLogger(__name__)
+
+_started = threading.Event()
+
+
+def precompile(method: Method) -> None:
+    """Returns at once. It does nothing if the filter has been compiled before."""
+    if not _started.is_set() and awaits_compiling(select):
+        _started.set()
+        threading.Thread(target=_in_another_process, args=[method], daemon=True).start()
+
+
+def _in_another_process(method: Method) -> None:
+    try:
+        with closing(Subprocess(__name__)) as other:
+            other.call(_rehearse, method)
+    except (OSError, CallFailed, ProcessLost) as error:
+        log.debug("the daemon compiles by itself (%s)", error)
+
+
+def _rehearse(method: Method) -> None:
+    """On made-up counts, from the last of the daemon's tasks backwards, so that neither repeats the other."""
+    config, model = method.filter, method.filter.model
+    days = [Day(738_000 + n, 100.0 + n) for n in range(28)]
+    if method.smoother:
+        smoothed_of("", model.name, method.smoother, Series(np.array(days)))
+    state = init(config, 0, days[0])
+    theta = jitter(0, state.theta, config.prior, config.jitter_max)
+    particles = Particles(per_inner_particle(theta, config.inner), state.states, state.memory)
+    if (log_weights := log_weights_of(model, particles, days[1])) is not None:
+        select(0, theta, state.weights, state.states, log_weights, model.forgetting, config.resample_below)
+    Snapshot.from_bytes(Snapshot(state._replace(states=np.ones_like(state.states)), 0, "").to_bytes())
