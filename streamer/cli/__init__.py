@@ -26,6 +26,7 @@ from streamer.cli.help import GroupedHelp
 from streamer.monitoring.logs import start_logging
 from streamer.settings.serving import ServingSettings
 from streamer.support.errors import UserError
+from streamer.support.garbage import collect_seldom
 from streamer.support.text import printable
 
 app = typer.Typer(
@@ -73,6 +74,7 @@ for _command in (
 
 
 def main() -> None:
+    collect_seldom()
     try:
         app()
     except (UserError, OSError) as error:

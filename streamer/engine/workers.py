@@ -81,18 +81,18 @@ class Workers(Generic[Result]):
 
 
 class _Other(Generic[Result]):
-    """Another process, and the thread that talks to it."""
+    """Another process, and the threads that talk to it."""
 
     def __init__(self, module: str) -> None:
         self.orders: Queue[_Order[Result] | None] = Queue()
-        self.ready = self._dismissed = False
+        self.ready = self._dismissed = self._is_lost = False
         try:
             self.subprocess = Subprocess(module)
         except OSError as error:
             log.warning("cannot start a worker (%s); going on without it", error)
             self._dismissed = True
             return
-        threading.Thread(target=self._relay, daemon=True).start()
+        threading.Thread(target=self._send, daemon=True).start()
 
     def backlog(self) -> int:
         return self.orders.unfinished_tasks
@@ -103,22 +103,38 @@ class _Other(Generic[Result]):
             self.subprocess.kill()
             self.orders.put(None)
 
-    def _relay(self) -> None:
+    def _send(self) -> None:
+        """An order ahead of the answers, so that the process never waits for the next."""
+        sent: Queue[_Answer[Result] | None] = Queue(maxsize=1)
+        receiver = threading.Thread(target=self._receive, args=[sent], daemon=True)
         with closing(self.subprocess):
-            self.ready = self._ask([]) is not None
+            self.ready = self._attempt(self.subprocess.call, _run, []) is not None
+            receiver.start()
             for chunk, answer in iter(self.orders.get, None):
-                if answer.set_running_or_notify_cancel():
-                    answer.set_result(self._ask(chunk) if self.ready else None)
-                self.orders.task_done()
+                if not answer.set_running_or_notify_cancel():
+                    self.orders.task_done()
+                    continue
+                if self.ready:
+                    self._attempt(self.subprocess.send, _run, chunk)
+                sent.put(answer)
+            sent.put(None)
+            receiver.join()
 
-    def _ask(self, chunk: Chunk[Result]) -> list[Result] | None:
+    def _receive(self, sent: Queue[_Answer[Result] | None]) -> None:
+        for answer in iter(sent.get, None):
+            answer.set_result(self._attempt(self.subprocess.receive) if self.ready else None)
+            self.orders.task_done()
+
+    def _attempt(
+        self, exchange: Callable[..., list[Result] | None], *arguments: object
+    ) -> list[Result] | None:
         try:
-            return self.subprocess.call(_run, chunk)
+            return exchange(*arguments)
         except CallFailed:
             return None  # It will fail again in the daemon, where the error belongs.
         except ProcessLost as error:
-            self.ready = False
-            if not self._dismissed:
+            was_lost, self._is_lost, self.ready = self._is_lost, True, False
+            if not (self._dismissed or was_lost):
                 log.warning("a worker has failed (%s); going on without it", error)
             return None
 

@@ -22,6 +22,8 @@ from logging.handlers import QueueHandler
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+from streamer.support.garbage import collect_seldom
+
 Result = TypeVar("Result")
 
 _ORPHAN_CHECK_SECONDS = 0.2
@@ -47,18 +49,33 @@ class Subprocess:
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
             start_new_session=True,  # So that Ctrl-C reaches only the daemon.
         )
+        if sys.platform == "linux":
+            import fcntl
+
+            # With room for a whole answer, it need not wait for a busy daemon to read it piece by piece.
+            with suppress(OSError):
+                fcntl.fcntl(self.process.stdout or -1, fcntl.F_SETPIPE_SZ, 1 << 20)
 
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """All three must be picklable. What the function logs is logged here."""
-        orders, answers = self.process.stdin, self.process.stdout
-        assert orders is not None
-        assert answers is not None
-        result: Result
+        self.send(function, *arguments)
+        result: Result = self.receive()
+        return result
+
+    def send(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """The first half of a `call`. Several may be sent ahead, while another thread receives."""
+        assert self.process.stdin is not None
         try:
             # Pickled twice, so that an order which cannot be loaded still leaves the pipe in step.
-            orders.write(pickle.dumps(pickle.dumps((function, arguments))))
-            orders.flush()
-            result, failure, records = pickle.load(answers)
+            self.process.stdin.write(pickle.dumps(pickle.dumps((function, arguments))))
+            self.process.stdin.flush()
+        except Exception as error:
+            raise ProcessLost(repr(error)) from None
+
+    def receive(self) -> Any:
+        assert self.process.stdout is not None
+        try:
+            result, failure, records = pickle.load(self.process.stdout)
         except Exception as error:
             raise ProcessLost(repr(error)) from None
         for record in records:
@@ -82,6 +99,7 @@ def _end_with(daemon: int) -> None:
 
 
 def _serve() -> None:
+    collect_seldom()
     threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
     orders, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     logged: SimpleQueue[logging.LogRecord] = SimpleQueue()
