@@ -19,7 +19,9 @@ ALGORITHM_VERSION = 3
 
 ANCHOR_EVERY = 28
 HEAD, SETTLED = "head", "settled"
-ANCHORS = ("anchor-0", "anchor-1")
+_GRIDS = {ANCHOR_EVERY: ("anchor-0", "anchor-1"), 8 * ANCHOR_EVERY: ("anchor-2", "anchor-3")}
+"""Anchors are the last two settled days on each grid. The wider one serves a revision of a whole season."""
+ANCHORS = tuple(slot for slots in _GRIDS.values() for slot in slots)
 
 
 class Slots(Protocol):
@@ -62,7 +64,7 @@ class Replay:
                 continue
             if found:
                 usable.append(found)
-                if found[0] == at_most or (slot == SETTLED and found[0] > at_most - ANCHOR_EVERY):
+                if found[0] == at_most or (slot == SETTLED and found[0] > at_most - 7):
                     break
             elif slot == HEAD and expect_head:
                 faults.append(f"{slot}: absent, or computed from other reports or settings")
@@ -82,11 +84,12 @@ class Replay:
 
     def _due(self) -> list[tuple[int, str]]:
         """After how many days each slot is written."""
-        settled, phase = self.series.settled_days(), self.key % ANCHOR_EVERY
-        # Anchors are the last two settled days on a grid, whose phase differs by region to spread the writes.
-        # A region's first weeks are replayed as quickly as they are stored.
-        newest = (settled - phase) // ANCHOR_EVERY
-        due = [(n * ANCHOR_EVERY + phase, ANCHORS[n % 2]) for n in (newest - 1, newest) if n > 0]
+        settled, due = self.series.settled_days(), []
+        phase = self.key % ANCHOR_EVERY  # It differs by region, to spread the writes.
+        for every, slots in _GRIDS.items():
+            newest = (settled - phase) // every
+            # A region's first weeks are replayed as quickly as they are stored.
+            due += [(n * every + phase, slots[n % 2]) for n in (newest - 1, newest) if n > 0]
         if settled < len(self.series):  # The next vintage will change the days after it.
             due.append((settled, SETTLED))
         return [*due, (len(self.series), HEAD)]

@@ -18,7 +18,7 @@ import numpy as np
 import xxhash
 
 from filter_state.data.day import Day
-from filter_state.kernels.compiler import Floats
+from filter_state.kernels.compiler import Floats, Integers
 from filter_state.kernels.outer import draw_prior, jitter, per_inner_particle, select, thin
 from filter_state.kernels.precision import shorten
 from filter_state.kernels.random import fold
@@ -65,6 +65,11 @@ class FilterConfig:
             for p in self.model.parameters
         ]
         return np.array(rows, np.float64).reshape(-1, 5)
+
+    @cached_property
+    def stored_bytes(self) -> Integers:
+        """For each state."""
+        return np.array([self.model.stored_bytes.get(name, 4) for name in self.model.states])
 
     @cached_property
     def digest(self) -> str:
@@ -157,7 +162,7 @@ def _conclude(
     memory, model_flags = config.model.review(posterior, day)
     if config.model.stored_bytes and state.states.dtype == np.float32:
         # Rounded here and not in a snapshot, or results would depend on when one was read.
-        shorten(state.states, [config.model.stored_bytes.get(name, 4) for name in config.model.states])
+        shorten(state.states, config.stored_bytes)
     holds: dict[Flag, bool] = {
         "missing": day.absent,
         "deferred": day.span == 0,
@@ -168,7 +173,7 @@ def _conclude(
         "provisional": day.doubt > 0,
         "suppressed": day.suppressed,
     }
-    flags = tuple(flag for flag, raised in holds.items() if raised or flag in model_flags)
+    flags = tuple([flag for flag, raised in holds.items() if raised or flag in model_flags])
     if log_likelihood is not None and log_likelihood < IMPOSSIBLE / 2:
         log_likelihood = None
     return state._replace(memory=memory), StepInfo(ess_outer, ess_inner, log_likelihood, flags, posterior)

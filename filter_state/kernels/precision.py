@@ -10,9 +10,9 @@ import numpy as np
 from filter_state.kernels.compiler import Floats, Integers, kernel, u32
 
 
-def shorten(rows: Floats, widths: Sequence[int]) -> None:
+def shorten(rows: Floats, widths: Integers) -> None:
     """Round each row, in place, to so many bytes."""
-    _round(rows.view(np.uint32), np.array(widths))
+    _round(rows.view(np.uint32), widths)
 
 
 def shortened_widths(rows: Floats) -> list[int]:

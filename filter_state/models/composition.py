@@ -77,17 +77,19 @@ class Composite(Model):
         return np.concatenate([first.ravel(), second.ravel()], dtype=np.float64), first_flags + second_flags
 
     @cached_property
-    def _memories(self) -> tuple[Floats, Floats]:
-        """As they start, for their shapes."""
-        return self.parts[0].first_memory(), self.parts[1].first_memory()
+    def _layout(self) -> tuple[int, int, Floats, Floats]:
+        """The transmission's numbers of parameters and states, and both memories, for their shapes."""
+        first, second = self.parts
+        return len(first.parameters), len(first.states), first.first_memory(), second.first_memory()
 
     def _split(self, particles: Particles) -> tuple[Particles, Particles]:
         """Views, so that what a part writes reaches the whole."""
-        (theta, states, memory), (first, second) = particles, self._memories
-        parameters, rows = len(self.parts[0].parameters), len(self.parts[0].states)
-        return (
-            Particles(theta[:parameters], states[:rows], memory[: first.size].reshape(first.shape)),
-            Particles(theta[parameters:], states[rows:], memory[first.size :].reshape(second.shape)),
+        (theta, states, memory), (parameters, rows, first, second) = particles, self._layout
+        own, rest = memory[: first.size], memory[first.size :]
+        if not first.ndim == second.ndim == 1:
+            own, rest = own.reshape(first.shape), rest.reshape(second.shape)
+        return Particles(theta[:parameters], states[:rows], own), Particles(
+            theta[parameters:], states[rows:], rest
         )
 
     def _expected(self, hidden: Particles) -> Floats:

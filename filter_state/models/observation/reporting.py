@@ -58,7 +58,7 @@ class Reporting(Observation):
         return pattern.unknown()
 
     def review(self, expected: Floats, posterior: Particles, day: Day) -> tuple[Floats, tuple[str, ...]]:
-        memory: Floats = np.copy(posterior.memory)
+        memory: Floats = posterior.memory.copy()
         if not day.counted:
             pattern.note_no_count(memory, day.ordinal, day.span, day.absent)
             return memory, ()

@@ -121,12 +121,12 @@ class Epidemic(Transmission):
         return history.empty()
 
     def review(self, posterior: Particles, day: Day) -> tuple[Floats, tuple[str, ...]]:
-        memory: Floats = np.copy(posterior.memory)
+        memory: Floats = posterior.memory.copy()
         if day.counted:
             history.note_count(
                 memory, day.ordinal, day.reported if day.reported >= 0 else day.cases, day.imported, day.span
             )
-        if day.counted or day.suppressed or memory.any():
+        if day.counted or day.suppressed or history.has_begun(memory):
             history.note_level(memory, day.ordinal, _typical(posterior.states[ONSETS]), self.immunity_days)
         return memory, ()
 

@@ -79,6 +79,10 @@ def empty() -> Floats:
     return np.zeros(1, HISTORY).view(np.float64)
 
 
+def has_begun(memory: Floats) -> bool:
+    return bool(memory[0])  # The number of weeks.
+
+
 @kernel
 def record_of(memory: Floats) -> Any:
     return memory.view(HISTORY)[0]
