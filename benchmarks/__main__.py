@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("step", "throughput", "latency", "footprint", "kafka", "seirfansy", "nowcast")
+NAMES = ("step", "release", "throughput", "latency", "footprint", "kafka", "seirfansy", "nowcast")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(NAMES)}")

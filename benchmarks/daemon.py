@@ -39,6 +39,7 @@ class Daemon:
     flags: Sequence[str]
     cores: int
     python: str
+    first_core: int = 0
 
     def run(self, days: Sequence[Sequence[bytes]], **variables: str) -> Cost:
         """Process the days as one file, from the start of the process to its end."""
@@ -63,7 +64,7 @@ class Daemon:
     @contextmanager
     def live(self) -> Iterator["Live"]:
         """A daemon that reads standard input."""
-        process = self._start(["-", "--daily"], {})
+        process = self._start(["-", "--daily", "--http", "off"], {})
         try:
             yield Live(process, self.folder / "out/rt.jsonl")
         finally:
@@ -74,7 +75,7 @@ class Daemon:
         return sum(path.stat().st_size for path in (self.folder / "state").glob(pattern))
 
     def _start(self, arguments: list[str], variables: dict[str, str]) -> "subprocess.Popen[bytes]":
-        cores = sorted(os.sched_getaffinity(0))[: self.cores]
+        cores = sorted(os.sched_getaffinity(0))[self.first_core :][: self.cores]
         folders = "--state", self.folder / "state", "--out", self.folder / "out"
         with (self.folder / "log").open("wb") as log:
             return subprocess.Popen(
@@ -105,7 +106,8 @@ class Live:
         while awaited > 0:
             if self.process.poll() is not None:
                 raise RuntimeError("the daemon ended")
-            time.sleep(0.0002)
+            # Looking more often would take a tenth of a core from a daemon that uses them all.
+            time.sleep(0.0002 + (time.perf_counter() - began) / 100)
             if self._estimates.exists() and self._estimates.stat().st_size > self._read:
                 with self._estimates.open("rb") as file:
                     file.seek(self._read)
