@@ -72,7 +72,7 @@ class Daemon:
         self._check(process)
 
     def stored_bytes(self, pattern: str) -> int:
-        return sum(path.stat().st_size for path in (self.folder / "state").glob(pattern))
+        return sum(path.stat().st_size for path in (self.folder / "state").glob(pattern) if path.is_file())
 
     def _start(self, arguments: list[str], variables: dict[str, str]) -> "subprocess.Popen[bytes]":
         cores = sorted(os.sched_getaffinity(0))[self.first_core :][: self.cores]

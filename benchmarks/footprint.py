@@ -1,4 +1,4 @@
-"""Memory and disk. It needs 16 GB free in the temporary folder, for the snapshots of 32,000 regions."""
+"""Memory and disk. It needs 5 GB free in the temporary folder, for the snapshots of 32,000 regions."""
 
 from benchmarks.daemon import daemon, feed, memory_mib
 
@@ -11,9 +11,12 @@ def measure() -> dict[str, float]:
         with daemon(cores=2) as each:
             figures[f"peak_mib_{regions}_regions"] = each.run(feed(regions, days)).peak_mib
     with daemon(cores=2) as each:
-        each.run(feed(20, 365))
-        figures["snapshot_kb_a_region"] = each.stored_bytes("snapshots/*/*") / 20 / 1000
-        figures["database_kb_a_region_year"] = each.stored_bytes("state.sqlite*") / 20 / 1000
+        each.run(feed(100, 70))
+        figures["state_kb_a_region_of_ten_weeks"] = each.stored_bytes("**/*") / 100 / 1000
+    with daemon(cores=2) as each:
+        each.run(feed(20, 730))
+        figures["snapshot_kb_an_old_region"] = each.stored_bytes("snapshots/*/*") / 20 / 1000
+        figures["database_kb_a_region_year"] = each.stored_bytes("state.sqlite*") / 40 / 1000
     return figures | _soak()
 
 

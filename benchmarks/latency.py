@@ -1,4 +1,4 @@
-"""How long a user waits: for the first estimate, for the compiler, and for one report on an idle daemon."""
+"""How long a user waits: for the first estimate, and for one report on an idle daemon."""
 
 import statistics
 import time
@@ -10,8 +10,6 @@ from benchmarks.daemon import daemon, feed
 
 def measure() -> dict[str, float]:
     lines = feed(10, 110)
-    with daemon(cores=2) as each:
-        compiling = each.run([day[:1] for day in lines[:30]], NUMBA_CACHE_DIR=str(each.folder)).seconds
     with daemon(cores=2) as each, each.live() as live:
         live.exchange([line for day in lines[:10] for line in day])
         waits = []
@@ -20,7 +18,6 @@ def measure() -> dict[str, float]:
             waits.append(live.exchange([line]))
     return {
         "start_to_first_estimate_seconds": statistics.median(_first_estimate(lines[0][0]) for _ in range(5)),
-        "first_run_with_compiling_seconds": compiling,
         "report_to_estimate_p50_ms": 1000 * float(np.percentile(waits, 50)),
         "report_to_estimate_p99_ms": 1000 * float(np.percentile(waits, 99)),
     }

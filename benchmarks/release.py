@@ -4,6 +4,7 @@ The vintages are those of us_hubs/flu/feed.csv in the folder `DATA`, and are lef
 """
 
 import os
+import statistics
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -27,7 +28,8 @@ def measure() -> dict[str, float]:
         figures[f"new_day_{days}_no_smoothed"], figures[f"new_day_{days}_smoothed"] = (
             each / old for each in new
         )
-    theirs_first, ours_first = (_first_run_seconds(python) for python in (release, sys.executable))
+    turns = [[_first_run_seconds(python) for python in (release, sys.executable)] for _ in range(2)]
+    theirs_first, ours_first = map(statistics.fmean, zip(*turns, strict=True))
     figures |= {"first_run_release_seconds": theirs_first, "first_run": ours_first / theirs_first}
     if data := os.environ.get("DATA"):
         figures |= _vintages(Path(data, "us_hubs/flu/feed.csv").resolve(), release)

@@ -134,14 +134,15 @@ def mirrored_normals(key: int, rows: int, size: int) -> Floats:
 
     They cost half as much, and the particles of any one inner filter still have independent draws.
     """
-    draws, half = np.empty((rows, size), np.float32), (size + 1) // 2
+    # Up to three draws too many are overwritten by the next row.
+    draws, quarter = np.empty(rows * size + 3, np.float32), u64((size + 3) // 4)
     for row in range(rows):
-        drawn, first, second = normals(fold(key, row), half), draws[row, :half], draws[row, half:]
-        for i in range(half):
-            first[i] = drawn[i]
-        for i in range(size - half):
-            second[i] = -drawn[i]
-    return draws
+        first, own_key = u64(row * size), fold(key, row)
+        second, third, fourth = first + quarter, first + u64(2) * quarter, first + u64(3) * quarter
+        for i in range(quarter):
+            a, b = normal_pair(own_key, i)
+            draws[first + i], draws[second + i], draws[third + i], draws[fourth + i] = a, b, -a, -b
+    return draws[: rows * size].reshape(rows, size)
 
 
 @kernel
@@ -160,15 +161,19 @@ def rare_exponentials(key: int, size: int, chance: float) -> Floats:
 @kernel
 def poissons(key: int, means: Floats) -> Floats:
     """Their distribution function is within 0.001 of the exact one."""
-    large = 0
+    draws, small = normals(key, len(means)), 0
     for i in range(len(means)):
-        large += f32(means[i]) >= _POISSON_INVERSION_BELOW
-    draws = _small_poissons(fold(key, 0), means) if large < len(means) else np.empty(len(means), np.float32)
-    if large:
-        z = normals(key, len(means))
+        small += not f32(means[i]) >= _POISSON_INVERSION_BELOW
+        draws[i] = _large_poisson(draws[i], at_least(f32(means[i]), _POISSON_INVERSION_BELOW))
+    if small:
+        # They are gathered first, since there may be only a few.
+        places, rates, found = np.empty(small + 1, np.uint32), np.empty(small + 1, np.float32), u64(0)
         for i in range(len(means)):
-            count = _large_poisson(z[i], at_least(f32(means[i]), _POISSON_INVERSION_BELOW))
-            draws[i] = count if f32(means[i]) >= _POISSON_INVERSION_BELOW else draws[i]
+            places[found], rates[found] = i, at_least(f32(means[i]), _LEAST_MEAN)
+            found += u64(not f32(means[i]) >= _POISSON_INVERSION_BELOW)
+        counts = _small_poissons(fold(key, 0), rates[:small])
+        for n in range(small):
+            draws[places[n]] = counts[n]
     return draws
 
 
@@ -176,17 +181,15 @@ def poissons(key: int, means: Floats) -> Floats:
 def _small_poissons(key: int, means: Floats) -> Floats:
     """Inversion, with all draws taking the next term together, so that there is no branch."""
     counts = np.empty(len(means), np.float32)
-    rates, terms, left = np.empty_like(counts), np.empty_like(counts), np.empty_like(counts)
+    terms, left = np.empty_like(counts), np.empty_like(counts)
     for i in range(len(means)):
-        mean = f32(means[i])
-        rates[i] = _LEAST_MEAN if mean >= _POISSON_INVERSION_BELOW else at_least(mean, _LEAST_MEAN)
-        terms[i] = exp(-rates[i])
+        terms[i] = exp(-means[i])
         # The factor covers the rounding of the terms' sum.
         left[i], counts[i] = uniform(key, i) * f32(1 - 2e-6) - terms[i], ZERO
     for k in range(1, _POISSON_TERMS):
         reciprocal, unfinished = ONE / f32(k), ZERO
         for i in range(len(means)):
-            term, rest = at_least(terms[i] * rates[i] * reciprocal, f32(1e-20)), left[i]
+            term, rest = at_least(terms[i] * means[i] * reciprocal, f32(1e-20)), left[i]
             goes_on = ONE if rest > ZERO else ZERO
             terms[i], left[i], counts[i] = term, rest - term, counts[i] + goes_on
             unfinished += goes_on

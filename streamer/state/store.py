@@ -156,6 +156,8 @@ def open_store(folder: Path) -> Iterator[Store]:
         with _lock(folder), closing(sqlite3.connect(folder / DATABASE, isolation_level=None)) as database:
             try:
                 database.execute("PRAGMA journal_mode = WAL")
+                # Some builds write zeros over whatever is deleted, which would be all the output once more.
+                database.execute("PRAGMA secure_delete = OFF")
                 version = database.execute("PRAGMA user_version").fetchone()[0]
             except UnicodeDecodeError:  # SQLite's own message quotes the damaged schema.
                 raise sqlite3.DatabaseError("malformed database schema") from None
