@@ -34,6 +34,7 @@ from filter_state.kernels.special import at_least, exp, log, sqrt
 _POISSON_INVERSION_BELOW = f32(10)
 _POISSON_TERMS = 28
 _LEAST_MEAN = f32(1e-12)
+_TERMS_SUM = f32(1 - 2e-6)  # What all the probabilities add up to at least, once rounded.
 
 
 def key_for(seed: int, name: str = "") -> int:
@@ -119,6 +120,21 @@ def _large_poisson(z: float, mean: float) -> float:
     return at_least(f32(np.floor(count)), ZERO)
 
 
+@primitive
+def poisson(key: int, index: int, mean: float) -> float:
+    """Its distribution function is within 0.001 of the exact one. `poissons` is faster for many."""
+    mean = at_least(f32(mean), _LEAST_MEAN)
+    if mean >= _POISSON_INVERSION_BELOW:
+        return _large_poisson(normal(key, index), mean)
+    count, term = ZERO, exp(-mean)
+    left = uniform(key, index) * _TERMS_SUM - term
+    while left > ZERO and count < _POISSON_TERMS:
+        count += ONE
+        term *= mean / count
+        left -= term
+    return count
+
+
 @kernel
 def normals(key: int, size: int) -> Floats:
     pairs = (size + 1) // 2
@@ -160,7 +176,7 @@ def rare_exponentials(key: int, size: int, chance: float) -> Floats:
 
 @kernel
 def poissons(key: int, means: Floats) -> Floats:
-    """Their distribution function is within 0.001 of the exact one."""
+    """As accurate as `poisson`, in loops that vectorise."""
     draws, small = normals(key, len(means)), 0
     for i in range(len(means)):
         small += not f32(means[i]) >= _POISSON_INVERSION_BELOW
@@ -184,8 +200,7 @@ def _small_poissons(key: int, means: Floats) -> Floats:
     terms, left = np.empty_like(counts), np.empty_like(counts)
     for i in range(len(means)):
         terms[i] = exp(-means[i])
-        # The factor covers the rounding of the terms' sum.
-        left[i], counts[i] = uniform(key, i) * f32(1 - 2e-6) - terms[i], ZERO
+        left[i], counts[i] = uniform(key, i) * _TERMS_SUM - terms[i], ZERO
     for k in range(1, _POISSON_TERMS):
         reciprocal, unfinished = ONE / f32(k), ZERO
         for i in range(len(means)):

@@ -151,8 +151,7 @@ class Region:
         for step, recent in self._steps(replay, start):
             if step.day.ordinal >= first_changed:
                 self._publisher.estimate(step, recent)
-            # A forecast from inside a total would be out of date as it was made.
-            if step.day.ordinal >= first_forecast and step.day.span:
+            if step.day.ordinal >= first_forecast and _deserves_forecast(step.day):
                 self._publisher.forecast(step, recent)
         self._publisher.smoothed(self._series)
 
@@ -182,6 +181,12 @@ class Region:
         self._update.parts, self._update.fault = self._record.changed_parts(), self._record.fault
         self._update.anchors = {slot: data for slot, data in self._slots.flush().items() if slot in ANCHORS}
         return self._update
+
+
+def _deserves_forecast(day: Day) -> bool:
+    """One from inside a total is out of date as it is made, but backtests and coverage score each
+    Saturday's."""
+    return day.span > 0 or day.date.isoweekday() == 6
 
 
 def _ordinals(series: Series) -> range:

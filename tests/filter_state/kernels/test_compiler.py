@@ -28,11 +28,14 @@ def package(tmp_path):
     return folder
 
 
+def clean():
+    return {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+
+
 def call(package, **variables):
     """The kernel's result, and whether it came from the cache."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     done = subprocess.run(
-        [sys.executable, "-B", "-c", CALL], cwd=package.parent, env=inherited | variables, capture_output=True
+        [sys.executable, "-B", "-c", CALL], cwd=package.parent, env=clean() | variables, capture_output=True
     )
     assert done.returncode == 0, done.stderr
     result, hits = map(int, done.stdout.split())
@@ -72,3 +75,17 @@ def test_an_install_with_nowhere_to_cache_still_runs(package):
         blocked.touch()
     home = str(package / "home")
     assert call(package, HOME=home, XDG_CACHE_HOME=home) == (2, False)
+
+
+def test_processes_that_compile_other_types_at_once_cannot_take_each_others_code(package):
+    def compile_for(argument):
+        code = f"from filter_state.outer import twice; twice({argument})"
+        subprocess.run([sys.executable, "-B", "-c", code], cwd=package.parent, env=clean(), check=True)
+        (index,) = package.rglob("outer*.nbi")
+        return index
+
+    # The second finds no index, and the first writes its index last.
+    first = (index := compile_for("1")).read_bytes()
+    index.unlink()
+    compile_for("0.25").write_bytes(first)
+    assert call(package) == (2, True)

@@ -11,9 +11,12 @@ from filter_state.kernels.random import (
     fold,
     gamma_factor,
     key_for,
+    mirrored_normals,
     normal_pair,
     normals,
+    poisson,
     poissons,
+    rare_exponentials,
     uniform,
 )
 
@@ -117,9 +120,24 @@ def test_a_draw_depends_on_key_and_index_but_not_on_how_many_are_drawn():
     assert normals(KEY, 13).tolist() == normals(KEY, 1000)[:13].tolist()
 
 
+@numba.njit
+def one_by_one(key, means):
+    draws = np.empty_like(means)
+    for i in range(len(means)):
+        draws[i] = poisson(key, i, means[i])
+    return draws
+
+
+def among_others(key, means):
+    return poissons(key, np.column_stack([means, np.resize(np.float32([4, 4000, 40]), len(means))]).ravel())[
+        ::2
+    ]
+
+
+@pytest.mark.parametrize("draw", [poissons, one_by_one, among_others])
 @pytest.mark.parametrize("mean", [0.001, 0.3, 2, 9.99, 10, 25, 1000, 3e6])
-def test_poisson_draws_follow_scipys_distribution(mean):
-    draws = np.sort(poissons(KEY, np.full(N, mean, np.float32)))
+def test_poisson_draws_follow_scipys_distribution(mean, draw):
+    draws = np.sort(draw(KEY, np.full(N, mean, np.float32)))
     counts = np.unique(draws)
     gap = np.searchsorted(draws, counts, "right") / N - stats.poisson.cdf(counts, mean)
     assert (counts == np.floor(counts)).all()
@@ -128,8 +146,9 @@ def test_poisson_draws_follow_scipys_distribution(mean):
     assert draws.var(dtype=float) == pytest.approx(mean, abs=5 * np.sqrt((mean + 2 * mean**2) / N))
 
 
-def test_a_poisson_mean_of_zero_or_nonsense_draws_zero():
-    assert not poissons(KEY, np.tile(np.float32([0, -1, np.nan]), 10_000)).any()
+@pytest.mark.parametrize("draw", [poissons, one_by_one])
+def test_a_poisson_mean_of_zero_or_nonsense_draws_zero(draw):
+    assert not draw(KEY, np.tile(np.float32([0, -1, np.nan]), 10_000)).any()
 
 
 def test_a_poisson_mean_of_billions_keeps_its_spread():
@@ -143,3 +162,24 @@ def test_the_gamma_factor_has_scipys_quantiles(variance, tolerance):
     levels = np.linspace(0.001, 0.999, 500)
     factors = [gamma_factor(z, variance) for z in stats.norm.ppf(levels).astype(np.float32)]
     assert stats.gamma.cdf(factors, 1 / variance, scale=variance) == pytest.approx(levels, abs=tolerance)
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 5, 8, 13])
+def test_mirrored_normals_are_standard_at_every_place_and_independent_across_rows(size):
+    draws = mirrored_normals(KEY, 20_000, size)
+    assert stats.ks_1samp(draws, stats.norm.cdf, axis=0).pvalue.min() > UNLIKELY
+    assert np.abs(draws[1:].T @ draws[:-1]).max() < 5 * np.sqrt(len(draws))
+
+
+def test_only_opposite_halves_of_mirrored_normals_are_related():
+    correlations = np.corrcoef(mirrored_normals(KEY, 20_000, 16).T)
+    assert correlations == pytest.approx(np.kron([[1, -1], [-1, 1]], np.eye(8)), abs=5 / np.sqrt(20_000))
+
+
+@pytest.mark.parametrize("size", [1, 7, 400])
+def test_rare_exponentials_have_their_chance_at_every_place(size):
+    draws = np.array([rare_exponentials(key, size, 0.012) for key in range(20_000)])
+    low, high = stats.binom.interval(1 - UNLIKELY / size, len(draws), 0.012)
+    assert low <= (draws > 0).sum(axis=0).min() <= (draws > 0).sum(axis=0).max() <= high
+    assert (draws > 0).sum(axis=1).var() == pytest.approx(size * 0.012 * 0.988, rel=5 / np.sqrt(240))
+    assert stats.kstest(draws[draws > 0], "expon").pvalue > UNLIKELY

@@ -168,3 +168,27 @@ def test_a_ledger_page_from_an_earlier_commit_is_an_error(daemon):
     daemon.records["A"]["ledger/1"] = earlier
     with pytest.raises(UserError, match="200 reports of 201"):
         daemon.send([report(201, 50)])
+
+
+def test_a_correction_of_last_season_replays_no_earlier_year():
+    daemon = MemoryDaemon()
+    daemon.send(wave(1000))
+    (update,) = daemon.send([report(800, 1)])
+    assert 200 <= len(update.step_seconds) <= 200 + 8 * ANCHOR_EVERY
+    assert daemon.published.standing() == published_by([*wave(1000), report(800, 1)]).standing()
+
+
+def test_a_weekly_vintage_replays_only_the_days_that_it_changes():
+    daemon = MemoryDaemon()
+    for end in range(5, 300, 7):
+        totals = [(end - 7, 1000), (end, 900)]
+        (update,) = daemon.send([report(n, cases, days=7, as_of=day(end + 4)) for n, cases in totals])
+        if end > 100:
+            assert len(update.step_seconds) == len(update.estimates) == 15
+            assert "settled" not in update.anchors  # It changes too often to be worth sending to Kafka.
+
+
+def test_of_the_days_inside_a_total_only_saturdays_get_a_forecast():
+    published = published_by([report(6, 700, days=7), report(13, 750, days=7), report(14, 99)])
+    assert len(published.estimates) == 15
+    assert [each["date"] for each in published.forecasts] == [day(n) for n in (5, 6, 12, 13, 14)]

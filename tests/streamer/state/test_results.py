@@ -58,3 +58,11 @@ def test_a_record_counts_smoothed_messages_across_restarts_and_withdrawals():
         parts = parts | record.changed_parts()
     assert revisions == [0, None, 1, 2]
     assert Record(parts).revisions.withdrawals("A") == [Withdrawn(1, "A", "smoothed", None, 1)]
+
+
+def test_a_name_or_a_label_cannot_pass_for_a_revision(store):
+    for n in (10, 9):
+        news = update([estimate('A,"revision":99', revision=n) | {"labels": {"age": "1", "revision": "99"}}])
+        save(store, news)
+    with open_reader(store.folder) as reader:
+        assert reader.estimates(news.region)[0]["revision"] == 10
