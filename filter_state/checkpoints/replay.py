@@ -64,7 +64,7 @@ class Replay:
                 continue
             if found:
                 usable.append(found)
-                if found[0] == at_most or (slot == SETTLED and found[0] > at_most - 7):
+                if found[0] == at_most:
                     break
             elif slot == HEAD and expect_head:
                 faults.append(f"{slot}: absent, or computed from other reports or settings")

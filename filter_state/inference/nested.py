@@ -54,6 +54,11 @@ class FilterConfig:
     def __post_init__(self) -> None:
         if self.outer < 1 or self.inner < 1:
             raise ValueError("there must be at least one outer and one inner particle")
+        for name, size in self.model.stored_bytes.items():
+            if name not in self.model.states or size not in (0, 2, 3, 4):
+                raise ValueError(
+                    f"{self.model.name}: stored_bytes takes a state and 0, 2, 3 or 4, not {name}: {size}"
+                )
 
     @cached_property
     def prior(self) -> Floats:

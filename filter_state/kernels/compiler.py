@@ -84,7 +84,7 @@ def awaits_compiling(function: Any) -> bool:
 
 def _compile(function: Function, fastmath: set[str], **options: bool) -> Function:
     shared = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled = Kernel(function, shared | options | {"fastmath": fastmath})
+    compiled = Kernel(function, {}, shared | options | {"fastmath": fastmath})
     # If no folder is writable, or the source has no file, it is compiled at each start instead.
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function)

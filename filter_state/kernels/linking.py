@@ -17,8 +17,9 @@ from numba.core.registry import CPUDispatcher
 class Kernel(CPUDispatcher):  # type: ignore[misc]
     """Python calls this, and other kernels call its `_callee`."""
 
-    def __init__(self, function: Any, options: dict[str, Any]) -> None:
-        super().__init__(function, targetoptions=options, pipeline_class=_Compiler)
+    def __init__(self, function: Any, local_types: Any, options: dict[str, Any]) -> None:
+        """numba calls it with these arguments when it unpickles one."""
+        super().__init__(function, local_types, options, _Compiler)
 
     def compile(self, signature: Any) -> Any:
         # The compiler makes millions of objects, and looking among them for garbage takes a tenth of its

@@ -21,6 +21,7 @@ from filter_state.kernels.compiler import (
     TWO,
     ZERO,
     Floats,
+    Integers,
     f32,
     i32,
     kernel,
@@ -33,6 +34,7 @@ from filter_state.kernels.special import at_least, exp, log, sqrt
 
 _POISSON_INVERSION_BELOW = f32(10)
 _POISSON_TERMS = 28
+_SMALL_POISSONS = -1 << 40  # A label that no caller's own `fold` would use.
 _LEAST_MEAN = f32(1e-12)
 _TERMS_SUM = f32(1 - 2e-6)  # What all the probabilities add up to at least, once rounded.
 
@@ -148,7 +150,7 @@ def normals(key: int, size: int) -> Floats:
 def mirrored_normals(key: int, rows: int, size: int) -> Floats:
     """(rows, size), of which the second half of the columns is minus the first: antithetic variates.
 
-    They cost half as much, and the particles of any one inner filter still have independent draws.
+    They cost half as much, and where there are several inner filters, each one's draws are still independent.
     """
     # Up to three draws too many are overwritten by the next row.
     draws, quarter = np.empty(rows * size + 3, np.float32), u64((size + 3) // 4)
@@ -164,13 +166,15 @@ def mirrored_normals(key: int, rows: int, size: int) -> Floats:
 @kernel
 def rare_exponentials(key: int, size: int, chance: float) -> Floats:
     """Each is 0 or, with that small chance, a standard exponential."""
-    draws, mean_gap = np.zeros(size, np.float32), -1 / math.log1p(-chance)
+    draws, rate = np.zeros(size, np.float32), -math.log1p(-chance)
     # The gaps between events are geometric, so only the events cost a draw.
-    event, i = 0, int(-mean_gap * log(uniform(key, 0)))
-    while i < size:
-        draws[i] = -log(uniform(key, event + 1))
+    event, place = 0, -1.0
+    while chance > 0:
+        place += 1 + np.floor(-log(uniform(key, event)) / rate)
+        if place >= size:
+            break
+        draws[int(place)] = -log(uniform(key, event + 1))
         event += 2
-        i += 1 + int(-mean_gap * log(uniform(key, event)))
     return draws
 
 
@@ -187,20 +191,20 @@ def poissons(key: int, means: Floats) -> Floats:
         for i in range(len(means)):
             places[found], rates[found] = i, at_least(f32(means[i]), _LEAST_MEAN)
             found += u64(not f32(means[i]) >= _POISSON_INVERSION_BELOW)
-        counts = _small_poissons(fold(key, 0), rates[:small])
+        counts = _small_poissons(fold(key, _SMALL_POISSONS), places, rates[:small])
         for n in range(small):
             draws[places[n]] = counts[n]
     return draws
 
 
 @reduction
-def _small_poissons(key: int, means: Floats) -> Floats:
+def _small_poissons(key: int, places: Integers, means: Floats) -> Floats:
     """Inversion, with all draws taking the next term together, so that there is no branch."""
     counts = np.empty(len(means), np.float32)
     terms, left = np.empty_like(counts), np.empty_like(counts)
     for i in range(len(means)):
         terms[i] = exp(-means[i])
-        left[i], counts[i] = uniform(key, i) * _TERMS_SUM - terms[i], ZERO
+        left[i], counts[i] = uniform(key, places[i]) * _TERMS_SUM - terms[i], ZERO
     for k in range(1, _POISSON_TERMS):
         reciprocal, unfinished = ONE / f32(k), ZERO
         for i in range(len(means)):

@@ -59,6 +59,10 @@ class Part(ABC):
     forgetting: float = 1.0
     """Outer log-weights are multiplied by this each day; under 1, parameters follow a change of regime."""
 
+    def __init_subclass__(cls) -> None:
+        if "move" in vars(cls) and "stored_bytes" not in vars(cls):
+            cls.stored_bytes = Part.stored_bytes  # It may need digits that the inherited `move` did not.
+
     @property
     @abstractmethod
     def parameters(self) -> tuple[Parameter, ...]:

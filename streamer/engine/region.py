@@ -184,8 +184,8 @@ class Region:
 
 
 def _deserves_forecast(day: Day) -> bool:
-    """One from inside a total is out of date as it is made, but backtests and coverage score each
-    Saturday's."""
+    """A forecast made inside a total's span is out of date at once. Saturday's is made anyway, because
+    backtests and the coverage metrics score it."""
     return day.span > 0 or day.date.isoweekday() == 6
 
 

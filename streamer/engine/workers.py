@@ -134,6 +134,7 @@ class _Other(Generic[Result]):
             return None  # It will fail again in the daemon, where the error belongs.
         except ProcessLost as error:
             was_lost, self._is_lost, self.ready = self._is_lost, True, False
+            self.subprocess.kill()  # Or it and the other thread could wait for each other's pipe.
             if not (self._dismissed or was_lost):
                 log.warning("a worker has failed (%s); going on without it", error)
             return None

@@ -15,9 +15,13 @@ TABLES = ("estimates", "forecasts", "smoothed", "outcomes")
 
 
 def _revision(column: str) -> str:
-    """Without parsing the rest, which may be long. No text can hold these quotes, labels come later in a
-    message, and a forecast from before they had revisions gives 0."""
-    return f"""CAST(substr({column}, instr({column}, CAST(',"revision":' AS BLOB)) + 12, 20) AS INTEGER)"""
+    """SQL that finds a message's revision without parsing the rest, which may be long.
+
+    The first match is the field itself: a quote inside a name is escaped, and labels come later. A forecast
+    from before they had revisions counts as 0.
+    """
+    place = f"""nullif(instr({column}, CAST(',"revision":' AS BLOB)), 0)"""
+    return f"coalesce(CAST(substr({column}, {place} + 12, 20) AS INTEGER), 0)"
 
 
 _IF_NO_OLDER = f"WHERE {_revision('excluded.json')} >= {_revision('json')}"

@@ -38,12 +38,12 @@ class ProcessLost(Exception):
 
 
 class Subprocess:
-    """Call it from one thread at a time; any thread may `kill` it."""
+    """One thread at a time may send, and one receive; any may `kill` it."""
 
     def __init__(self, module: str) -> None:
         """It imports `module` before its first call. Raises OSError."""
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, module],
+            [sys.executable, "-P", "-m", __name__, module, str(os.getpid())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
@@ -100,7 +100,7 @@ def _end_with(daemon: int) -> None:
 
 def _serve() -> None:
     collect_seldom()
-    threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
+    threading.Thread(target=_end_with, args=[int(sys.argv[2])], daemon=True).start()
     orders, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     logged: SimpleQueue[logging.LogRecord] = SimpleQueue()
     logging.getLogger().addHandler(QueueHandler(logged))

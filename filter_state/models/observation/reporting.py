@@ -26,7 +26,7 @@ class Reporting(Observation):
     forgetting = 0.99
 
     def move(self, particles: Particles, day: Day) -> Floats:
-        states = particles.states[BACKLOG:].repeat(2, axis=0)
+        states = particles.states[BACKLOG : BACKLOG + 1].repeat(2, axis=0)
         if day.span != 1 and not pattern.inside_total(particles.memory):
             states[HELD] = 0  # A total covers its own days and no others.
         return states

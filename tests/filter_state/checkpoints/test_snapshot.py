@@ -38,3 +38,19 @@ def test_a_snapshot_of_format_1_is_read():
     assert b'"version":1' in data
     assert state.states.shape == (5, 8)
     assert all(array.tobytes() in data for array in state[2:])
+
+
+def test_a_subclass_that_moves_in_its_own_way_keeps_all_its_digits():
+    class Own(Surveillance):
+        def move(self, key, particles, day):
+            return super().move(key, particles, day)
+
+    whole, rounded = (state_of(FilterConfig(model, 7, 9)).states[1] for model in (Own(), Surveillance()))
+    assert (whole.view(np.uint32) % 256).any()
+    assert not (rounded.view(np.uint32) % 65536).any()
+
+
+@pytest.mark.parametrize("sizes", [{"E": 5}, {"exposed": 2}], ids=str)
+def test_impossible_stored_bytes_are_refused(sizes):
+    with pytest.raises(ValueError, match="stored_bytes"):
+        FilterConfig(type("Own", (Seir,), {"stored_bytes": sizes})())

@@ -1,6 +1,9 @@
 """Tolerances are five standard errors, and p-values must pass 1e-4, so that a sound generator passes."""
 
 import itertools
+import pickle
+import subprocess
+import sys
 
 import numba
 import numpy as np
@@ -183,3 +186,19 @@ def test_rare_exponentials_have_their_chance_at_every_place(size):
     assert low <= (draws > 0).sum(axis=0).min() <= (draws > 0).sum(axis=0).max() <= high
     assert (draws > 0).sum(axis=1).var() == pytest.approx(size * 0.012 * 0.988, rel=5 / np.sqrt(240))
     assert stats.kstest(draws[draws > 0], "expon").pvalue > UNLIKELY
+
+
+def test_a_chance_of_zero_gives_no_rare_event():
+    assert not rare_exponentials(KEY, 1000, 0.0).any()
+
+
+def test_poisson_draws_are_independent_of_those_of_a_folded_key():
+    draws = poissons(KEY, np.full(N, 3, np.float32))
+    for others in uniforms(np.array([fold(KEY, n) for n in range(-2, 3)]), N):
+        assert abs(np.corrcoef(draws, others)[0, 1]) < 5 / np.sqrt(N)
+
+
+def test_a_kernel_can_be_sent_to_another_process():
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)(1, 2))"
+    printed = subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(fold))
+    assert int(printed) == fold(1, 2)

@@ -8,7 +8,7 @@ from tests.running import published_by, wave
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_the_rehearsal_compiles_the_very_kernels_that_the_daemon_then_needs(model, monkeypatch):
+def test_the_rehearsal_runs_and_selects_with_the_types_that_the_daemon_does(model, monkeypatch):
     def spied(*arguments):
         calls.append([outer.select.typeof_pyval(each) for each in arguments])
         return outer.select(*arguments)

@@ -155,3 +155,19 @@ def test_an_engine_with_two_processes_publishes_the_same_bytes(tmp_path):
             return [(each.estimates, each.forecasts, each.parts, each.rebuilds) for each in updates]
 
     assert published(2, "two") == published(1, "one")
+
+
+def garble(number, daemon, padding, tick):
+    if os.getpid() != daemon:
+        os.write(1, b"not a pickle")
+    return number, bytes(3 << 20)
+
+
+def test_a_worker_whose_answer_is_garbled_holds_up_no_job(pool, caplog):
+    def tick():
+        assert time.monotonic() < deadline, "the daemon hangs"
+
+    deadline, pool._tick = time.monotonic() + 60, tick
+    chunks = ([partial(garble, number, DAEMON, bytes(200_000))] for number in range(20))
+    assert [number for number, _ in pool.run(chunks, 20)] == list(range(20))
+    assert caplog.text.count("a worker has failed") == 1
