@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from filter_state.kernels.compiler import TWO, ZERO, Floats, Integers, f32, i32, kernel, u64
+from filter_state.kernels.compiler import TWO, Floats, Integers, f32, kernel, u64
 from filter_state.kernels.random import fold, normals, uniform
 from filter_state.kernels.resampling import gather, largest, normalise, resample, systematic
 from filter_state.kernels.special import clip, exp, log
@@ -116,18 +116,16 @@ def select(
 @kernel
 def thin(key: int, theta: Floats, weights: Floats, states: Floats, draws: int) -> tuple[Floats, Floats]:
     """The parameters and states of `draws` particles, evenly spaced in weight through both layers."""
-    inner, offset = states.shape[1] // len(weights), uniform(key, 0)
-    # Draw i lies at i + offset, on a line of which each outer particle has its share.
-    starts, groups = np.empty(len(weights), np.float32), np.zeros(draws + 1, np.uint32)
-    below = 0.0
+    inner = states.shape[1] // len(weights)
+    groups, columns = np.empty(draws, np.uint32), np.empty(draws, np.uint32)
+    offset = uniform(key, 0)
+    below, first = 0.0, 0
     for k in range(len(weights)):
-        starts[k] = below - offset
-        groups[u64(min(max(int(below - offset + 1), 0), draws))] += 1
-        below += weights[k] * float(draws)
-    columns, group = np.empty(draws, np.uint32), -1
-    for i in range(draws):
-        group += groups[i]
-        k = groups[i] = u64(group)
-        place = (f32(i) - starts[k]) * f32(inner / draws) / weights[k]
-        columns[i] = k * u64(inner) + u64(i32(clip(place, ZERO, f32(inner - 1))))
-    return gather(theta, groups[:draws]), gather(states, columns)
+        share = weights[k] * float(draws)
+        stop = draws if k == len(weights) - 1 else min(max(math.ceil(below + share - offset), first), draws)
+        spacing = inner / share
+        for i in range(u64(first), u64(stop)):
+            groups[i] = k
+            columns[i] = k * inner + int(clip((i + offset - below) * spacing, 0.0, inner - 1.0))
+        below, first = below + share, stop
+    return gather(theta, groups), gather(states, columns)
