@@ -5,6 +5,7 @@
 The header has `kind`, `version`, `fields` and each array's name, type and shape. All is little-endian.
 """
 
+import math
 import struct
 from collections.abc import Mapping
 from typing import Any
@@ -48,6 +49,6 @@ def unpack(data: bytes, kind: str, version: int, *older: int) -> tuple[dict[str,
         raise UnreadableError(f"found {found}, but this version of rtstream reads {kind} format {version}")
     arrays = {}
     for name, dtype, shape in header["arrays"]:
-        arrays[name] = array = np.ndarray(shape, dtype, body, offset)
-        offset += array.nbytes
+        arrays[name] = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape)
+        offset += arrays[name].nbytes
     return header["fields"], arrays
