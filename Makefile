@@ -12,8 +12,9 @@ run: $(VENV)/.installed
 demo: $(VENV)/.installed
 	@$(BIN)/rtstream demo $(FLAGS)
 
+# One process more than two cores would take, since the tests of Kafka mostly wait.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 3 --dist loadgroup
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
