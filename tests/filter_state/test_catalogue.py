@@ -70,8 +70,14 @@ def test_it_runs_in_workers(own_model, monkeypatch):
     engine, answers = daemon.engine, []
     other_processes(engine._workers)
     (other,) = engine._workers._others
-    ask = other._ask
-    monkeypatch.setattr(other, "_ask", lambda chunk: answers.append(ask(chunk)) or answers[-1])
+    take = other.subprocess.receive
+
+    def noted():
+        answers.append(None)  # It stays if the worker's call fails.
+        answers[-1] = take()
+        return answers[-1]
+
+    monkeypatch.setattr(other.subprocess, "receive", noted)
     daemon.commit(engine.process(receive(json.dumps(each).encode(), "") for each in feed))
     assert answers
     assert None not in answers

@@ -61,11 +61,13 @@ def test_even_the_fastest_rise_gives_no_absurd_bound():
     assert fourth_week(np.r_[seasons(52 + 14), 200 * 2.0 ** np.arange(1, 8)])[2] < 200 * 2**7 * 2.5**4
 
 
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("monthly_growth", [0.09, -0.09])
-def test_a_steady_trend_in_monthly_totals_is_never_called_the_wrong_way(monthly_growth):
+def test_a_steady_trend_in_monthly_totals_is_never_called_the_wrong_way(monthly_growth, seed):
+    daemons = FilterConfig(Surveillance(), *Surveillance.layers, Surveillance.resample_below)
     counts = counts_of(3000 * np.exp(monthly_growth * np.arange(-18, 18)))
     entries = [Entry(MONDAY + 30 * n, int(count), days=30) for n, count in enumerate(counts)]
-    seen = track(Series.of(Ledger().add(entries)))
+    seen = track(Series.of(Ledger().add(entries)), seed=seed, config=daemons)
     called = {trend.removeprefix("likely_") for trend in seen.trends[29 + 6 * 30 :: 30]}
     assert ("declining" if monthly_growth > 0 else "growing") not in called
 

@@ -45,11 +45,11 @@ def series_of(counts, spans=None, population=math.inf):
     return Series.of(Ledger().add(entries), population)
 
 
-def track(counts, *, spans=None, population=math.inf, seed=0, **options):
-    """`counts` may be a series already."""
+def track(counts, *, spans=None, population=math.inf, seed=0, config=None, **options):
+    """`counts` may be a series already. Without a `config` it has fewer particles than the daemon."""
     series = counts if isinstance(counts, Series) else series_of(counts, spans, population)
     days = series.days(0, len(series))
-    config = FilterConfig(Surveillance(**options), 200, 32)
+    config = config or FilterConfig(Surveillance(**options), 200, 32)
     state, rows = init(config, key_for(seed), days[0]), []
     for n, day in enumerate(days):
         state, info = step(config, state, day)
