@@ -48,4 +48,5 @@ SLOW = (
     "streamer/offline/",
     "streamer/viewing/test_painter",
     "streamer/web/test_daemon",
+    "walkthroughs/",
 )
