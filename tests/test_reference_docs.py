@@ -106,3 +106,18 @@ def test_the_manuals_settings_file_loads_as_it_says(tmp_path):
     (tmp_path / "rtstream.toml").write_text(example, encoding="utf-8")
     method = load_settings(tmp_path / "rtstream.toml", {}).method("São Paulo")
     assert (method.population, method.horizon, method.filter.outer) == (44_400_000, 21, 200)
+
+
+@pytest.mark.parametrize(
+    "page", [*sorted(DOCS.glob("*.md")), DOCS.parent / "README.md"], ids=lambda page: page.name
+)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    def leads_somewhere(name, anchor):
+        target = page.parent / name if name else page
+        if not (anchor and target.exists()):
+            return target.exists()
+        headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+        return anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+    links = re.findall(r"\]\((?!https?:)([^\s)#]*)#?([\w-]*)\)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not leads_somewhere(*link)] == []
