@@ -1,6 +1,7 @@
 """Keeps rates, percentages and levels from being added up or differenced as counts are."""
 
 from streamer.feeds.answers import Refusal, quoted
+from streamer.feeds.cells.selection import conditions
 from streamer.feeds.rules.recognising_totals import seldom_falls
 from streamer.feeds.spelling import names
 from streamer.feeds.values.table import ReportTable
@@ -10,6 +11,19 @@ _FOR_COUNTS = {
     "increments": "give each as_of's whole value, not what it added",
     "cumulative": "give each period's own value",
 }
+
+
+def doubt_unit(table: ReportTable) -> ReportTable:
+    """Rounded rates in a column named `value` look like counts. Only a column of units gives them away."""
+    layout, header = table.layout, table.layout.grid.header
+    picked = {names.key(name): cells for name, cells in conditions(layout.settings).items()}
+    if table.known("cases").any() and layout.key("cases") in (*names.VALUE, names.COUNT_OR_RATE):
+        for column in header.like(names.LIKE_UNIT):
+            units = list(picked.get(header.keys[column]) or layout.grid.sampled(column))
+            if len(units) == 1 and names.LIKE_RATE.fits(units[0]):
+                says = f"{quoted(header.cells[column])} says {quoted(units[0])}"
+                layout.warn(f"{quoted(layout.name('cases'))} is read as counts, but {says}; see --measure")
+    return table
 
 
 def never_added_up(table: ReportTable) -> ReportTable:

@@ -15,13 +15,15 @@ _REGULAR_SHARE, _FEWEST_STEPS = 0.75, 5
 _ORDERED_SHARE = 0.95
 # The share by which a step may differ from the usual one, as months do.
 _SLACK = 0.25
+# An outbreak's first cases may come long before the rest, but seldom more of them than this.
+_MOST_FIRST_CASES = 5
 
 
 def without_stray_dates(table: ReportTable) -> ReportTable:
     """Takes the rows in the file's order. Those of one date that follow each other are judged as one."""
     # Each vintage has an order of its own, unless most rows have an as_of to themselves.
     blocks = ("series",) if table.starts("as_of").mean() > _REGULAR_SHARE else ("as_of", "series")
-    rows = table.only(*KEY).with_fields(row=np.arange(len(table), dtype=np.int32)).sort(*blocks)
+    rows = table.only(*KEY, "cases").with_fields(row=np.arange(len(table), dtype=np.int32)).sort(*blocks)
     days = rows.take(is_new := rows.starts(*blocks, "date"))
     dates, steps = days["date"], np.diff(days["date"])[~days.starts(*blocks)[1:]]
     if len(steps) < _FEWEST_STEPS or not 0 < abs(step := int(np.median(steps))) <= 31:
@@ -36,7 +38,7 @@ def without_stray_dates(table: ReportTable) -> ReportTable:
     may_repeat = is_line_list or table.layout.grid.has_corrections or "as_of" in table.fields
     for start, stop in days.runs(*blocks):
         if stop > start + 3 and (np.diff(own := dates[start:stop]) != step).any():
-            for n in _misplaced(own, step, is_regular and not is_line_list):
+            for n in _misplaced(own, days["cases"][start:stop], step, is_regular and not is_line_list):
                 # A row that is only out of place fills a gap elsewhere, or joins or corrects other rows.
                 nearest = np.abs(np.delete(places, start + n) - places[start + n]).min()
                 stray[start + n] = not (_is_about(nearest, abs(step)) or (may_repeat and not nearest))
@@ -66,7 +68,7 @@ def _refuse_swapped_days(days: ReportTable, step: int) -> None:
         days.layout.refuse_unless_log(Refusal(f"{cause}; mend them, or if they are right, sort the rows"))
 
 
-def _misplaced(dates: Integers, step: int, is_regular: bool) -> Iterator[int]:
+def _misplaced(dates: Integers, cases: Integers, step: int, is_regular: bool) -> Iterator[int]:
     """The rows that are far from both neighbours but belong between them, as a slip or a gap there shows."""
     # At either end stands the neighbour that the two nearest rows lead one to expect.
     before = np.append(3 * dates[1] - 2 * dates[2], dates[:-1])
@@ -81,18 +83,22 @@ def _misplaced(dates: Integers, step: int, is_regular: bool) -> Iterator[int]:
             left_gap = 1 + _SLACK < apart[n] < 5 and not ((dates > low) & (dates < high)).any()
         else:  # Sorting takes a stray to one end, away from the gap that it left.
             left_gap = any(s not in dates and s - step in dates and s + step in dates for s in slips)
-            # The newest date may have only its month wrong.
+            # Or only its month is wrong, unless it is an early date with a few first cases.
             written, expected = map(dt.date.fromordinal, (dates[n], (low + high) // 2))
-            left_gap |= abs(step) <= 7 and dates[n] > high and written.day == expected.day
+            may_be_first_cases = dates[n] <= high and cases[n] <= _MOST_FIRST_CASES
+            left_gap |= abs(step) <= 7 and written.day == expected.day and not may_be_first_cases
         if is_slip or (left_gap and is_regular):
             yield n
 
 
 def _slips(ordinal: int, low: int, high: int, step: int) -> Iterator[int]:
-    """What may have been meant: the date in a neighbour's year, or with its day and month swapped."""
+    """What may have been meant: the date or its week in another year, or with its day and month swapped."""
     date, *neighbours = map(dt.date.fromordinal, (ordinal, low, high))
     with suppress(ValueError):
-        yield from (date.replace(year=each.year).toordinal() for each in neighbours)
+        years = {date.year - 1, date.year + 1, *(each.year for each in neighbours)}
+        yield from (date.replace(year=year).toordinal() for year in years)
+    if abs(step) == 7:
+        yield from (ordinal + 7 * weeks for weeks in (-53, -52, 52, 53))
     if abs(step) < 7 or (_swapped(ordinal) - low) % step == 0:
         yield _swapped(ordinal)
 

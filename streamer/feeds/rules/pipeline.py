@@ -18,6 +18,7 @@ def read_table(grid: Grid, reading: Reading) -> ReportTable:
     """The reports in order of as_of, series and date."""
     table = read_values(layout.lay_out(wide.lengthened(grid, reading.settings), reading))
     for rule in (
+        measures.doubt_unit,
         measures.never_added_up,
         totals.without_stray_totals,
         _without_contradictions,

@@ -16,6 +16,8 @@ _ENOUGH_FALLS = 5
 _LONGEST_STEADY_GROWTH = 70
 # Revised totals fall this many times less often than daily counts would. Lower refuses more smooth rises.
 _REVISIONS_FACTOR = 2.5
+# Poisson counts have a dispersion of 1. In nine rows, about 1 such series in 300 falls below this by chance.
+_SMOOTH_DISPERSION, _FEWEST_SMOOTH_ROWS = 0.1, 9
 _MOST_SERIES = 300
 
 
@@ -132,6 +134,17 @@ def seldom_falls(histories: list[History]) -> bool:
     falls, rises = _falls_and_rises(histories)
     is_highest = all(each.counts[-3:].max() >= 0.9 * each.counts.max() for each in histories[:_MOST_SERIES])
     return rises >= _ENOUGH_CHANGES and 6 * falls <= rises and is_highest
+
+
+def rises_too_smoothly(series: History) -> bool:
+    """A test for a series that is too short for the others. New counts scatter about their trend at least as
+    Poisson counts do, and running totals far less. A computed curve has no scatter beyond its rounding."""
+    level = np.maximum(series.counts, 1.0)
+    if len(level) < _FEWEST_SMOOTH_ROWS or (np.diff(level) < 0).any():
+        return False
+    chi_square = np.polyfit(np.arange(len(level)), level, 2, w=level**-0.5, full=True)[1][0]
+    wobble = np.diff(level, 3)  # Rounding alone moves a third difference by 4 at most.
+    return bool(chi_square < _SMOOTH_DISPERSION * (len(level) - 3) and min(wobble.max(), -wobble.min()) > 4)
 
 
 def often_falls(histories: list[History]) -> bool:

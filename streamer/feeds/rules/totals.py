@@ -7,7 +7,7 @@ import numpy as np
 
 from streamer.feeds.answers import Refusal, TooLittle, quoted
 from streamer.feeds.cells.fields import COUNTS
-from streamer.feeds.rules.recognising_totals import Prior, often_falls, running_totals, seldom_falls
+from streamer.feeds.rules import recognising_totals as shape
 from streamer.feeds.spelling import names
 from streamer.feeds.values.table import UNKNOWN, Integers, Mask, ReportTable
 from streamer.messages.reports import MAX_COUNT, MAX_SPAN
@@ -18,7 +18,7 @@ _NO_ROW = -1
 def are_running_totals(table: ReportTable) -> bool:
     """Whether the cases are said to be, by a flag, their name or their layout, and could be."""
     layout, doubt = table.layout, f"{quoted(table.layout.name('cases'))} falls too often for running totals"
-    if not layout.says_totals or not often_falls(table.histories()):
+    if not layout.says_totals or not shape.often_falls(table.histories()):
         return layout.says_totals
     if layout.settings.cumulative:
         layout.warn(f"{doubt}; check that --cumulative is right")
@@ -34,15 +34,15 @@ def doubt_totals(table: ReportTable) -> None:
     layout, kind = table.layout, f"{table.period}ly" if table.period else "daily"
     name, key = quoted(layout.name("cases")), layout.key("cases")
     histories = table.histories(rows=~table.known("days") | (table["has_both_ends"] > 0))
-    prior = Prior.TOTALS if names.HINTS_CUMULATIVE.search(key) else Prior.OPEN
-    prior = Prior.DAILY if key in names.CASES[0] or layout.grid.is_log else prior
-    if series := running_totals(histories, prior):
+    prior = shape.Prior.TOTALS if names.HINTS_CUMULATIVE.search(key) else shape.Prior.OPEN
+    prior = shape.Prior.DAILY if key in names.CASES[0] or layout.grid.is_log else prior
+    if series := shape.running_totals(histories, prior):
         example = f"in {quoted(series.region)} it goes from {series.counts[0]} to {series.counts[-1]}"
         doubt = f"{name} looks like running totals ({example} and hardly falls); give --cumulative if it is"
         if not (layout.settings.weekly or layout.settings.monthly):
             raise Refusal(f"{doubt}, or --{kind} if these are {kind} counts", cumulative=True)
         layout.warn(doubt)
-    elif seldom_falls(histories):
+    elif shape.seldom_falls(histories) or (histories and all(map(shape.rises_too_smoothly, histories))):
         layout.warn(f"{name} seldom or never falls, but is read as {kind} counts; if not, give --cumulative")
 
 
@@ -52,7 +52,9 @@ def without_stray_totals(table: ReportTable) -> ReportTable:
     for field in (
         [] if layout.says_totals else sorted(table.fields.keys() & {*COUNTS, "denominator"} - {"cases"})
     ):
-        looks_so = not layout.settings.daily and running_totals(table.histories(field), Prior.OPEN)
+        looks_so = not layout.settings.daily and shape.running_totals(
+            table.histories(field), shape.Prior.OPEN
+        )
         if looks_so or names.SAYS_CUMULATIVE.search(layout.key(field)):
             layout.warn(f"{quoted(layout.name(field))} looks like running totals, and is left out")
             table = table.only(*(name for name in table.fields if name != field))
@@ -63,7 +65,7 @@ def _is_total(field: str, table: ReportTable) -> bool:
     """Beside running totals of cases the other counts are such too, unless their name or falls deny it."""
     key = table.layout.key(field)
     says_new = names.SAYS_NEW.search(key) and not names.SAYS_CUMULATIVE.search(key)
-    return field == "cases" or not (says_new or often_falls(table.histories(field)))
+    return field == "cases" or not (says_new or shape.often_falls(table.histories(field)))
 
 
 def differences(table: ReportTable) -> ReportTable:

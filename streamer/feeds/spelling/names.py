@@ -107,12 +107,16 @@ _OTHER_NUMBERS = LIKE_RATE.wanted + _keys("""
 _CASES = _keys("cases fälle faelle fallzahl fallzahlen casos casi cas gevallen infections notifications")
 LIKE_CASES = Likeness(_CASES, _OTHER_NUMBERS)
 # Weaker signs of a count, which are enough to prefer a column to one that may be a rate.
-_COUNTS = _keys("case count counts n number anzahl aantal confirmed positives admissions notified reported")
+_COUNTS = _keys("""
+    case count counts n number anzahl aantal confirmed positives admissions notified reported patients
+""")
 LIKE_COUNT = Likeness(_CASES + _COUNTS, _OTHER_NUMBERS + _keys("tests tested samples pop week days sites"))
 # A count to some, and a rate to others.
 COUNT_OR_RATE = key("incidence")
 # These say only that the column holds numbers, so any other name comes first.
 CASES_FALLBACK = _keys("numerator value observation obs_value anzahl wert valeur valor")
+# A column that says what kind of number a "value" is.
+LIKE_UNIT = Likeness(_keys("unit units measure metric indicator statistic einheit unité unidad"))
 
 # For a feed of values: plain names, and then the words of each measure. "Positivity rate" is a percentage.
 VALUE = _keys("value observation obs_value wert valeur valor")
@@ -139,11 +143,11 @@ RECOVERED = (
     _keys("cumulative_recovered cum_recovered total_recovered dimessi_guariti"),
 )
 
-SAYS_CUMULATIVE = re.compile(r"^cum|cum$|[ck]umul|^acum|^ytd|ytd$|todate|sofar|runningtotal")
+SAYS_CUMULATIVE = re.compile(r"^cum|cum$|[ck]umul|^acum|^ytd|ytd$|todate|sofar|runningtotal|累[計计]")
 SAYS_RESTARTS = re.compile(r"ytd|year|season")
 SAYS_PROPORTION = re.compile(r"proportion|fraction")
 SAYS_NEW = re.compile(r"^new|new$|daily|weekly|neue?$|nuov|nuev|novos")
-HINTS_CUMULATIVE = re.compile(r"^tot|total|gesamt")
+HINTS_CUMULATIVE = re.compile(r"^tot|total|gesamt|cum|cml|^acc|acc$|running|alltime|since\d")
 SAYS_WEEK_START = re.compile(r"start|begin|commenc|debut|inicio|^weekof$")
 SAYS_WEEK_END = re.compile(r"week.*end|^end|end(ing|date)?$")
 SAYS_CALENDAR = {"iso": re.compile(r"^iso|iso$|woche|^kw$"), "mmwr": re.compile(r"mmwr")}

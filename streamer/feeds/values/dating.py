@@ -18,15 +18,17 @@ from streamer.messages.reports import Date
 
 Meanings = dict[str, dt.date | None]
 SERIAL_ADVICE = "for spreadsheet serial numbers give --date-format excel"
+# A Nepali or Buddhist year, the latter also by its last two digits; Taiwan's 1130301; Japan's R6.3.1.
+_FOREIGN_DATE = r"(.*\D)?2(0[6-9]|[1-6]\d)\d(\D.*|\d{4})?|\d\d?\D.*\D[67]\d|1[01]\d{5}|(R|令和)\d.*"
 # Why a text is no date, by its look.
 _CAUSES = {
     r"[2-6]\d{4}(\.\d*)?": f"is not a date; {SERIAL_ADVICE}",
     r"\d\d?": "needs a column of years; give --date-column YEAR+WEEK or the like",
     r"\d{4}[-/](\d\d){1,2}-[45]\d": "is not a date; a week needs its own year, not its season's",
-    r"(.*\D)?2(0[7-9]|[1-6]\d)\d(\D.*|\d{4})?|1[01]\d{5}|(R|令和)\d.*": f"may be of {dates.OTHER_CALENDAR}",
+    _FOREIGN_DATE: f"may be of {dates.OTHER_CALENDAR}",
     r"\d{4}(\W?(Q|BiW)\d+)?": "numbers a year, a quarter or a fortnight; give its last day, and its 'days'",
 }
-_FOREIGN_YEAR = 2070  # Nepal's calendar is past it, and Thailand's.
+_FOREIGN_YEAR = 2060  # Nepal's calendar is past it, and so is Thailand's 67 if it is read as 2067.
 # In UTC, midnight in the zone that is furthest ahead.
 _EARLIEST_MIDNIGHT = dt.time(10)
 

@@ -240,3 +240,25 @@ def test_one_impossible_date_is_no_other_calendar(feed):
 @pytest.mark.parametrize("zeros", [0, 3, 6, 9])
 def test_time_since_1970_may_be_in_any_unit_down_to_nanoseconds(feed, zeros):
     assert dates_in_file_order(feed.read(with_dates("1615939200" + "0" * zeros))) == ["2021-03-17"]
+
+
+@pytest.mark.parametrize(
+    ("units", "where", "is_rate"),
+    [
+        (["per 100 000"], [], True),
+        (["Percent"], [], True),
+        (["Number"], [], False),
+        (["Number", "Incidence rate"], ["unit=incidence rate"], True),
+        (["Incidence rate", "Number"], ["unit=number"], False),
+    ],
+)
+def test_a_column_of_units_gives_rounded_rates_away(feed, caplog, units, where, is_rate):
+    rows = (csv_of([f"{n},{unit}" for n in (5, 3, 7)], header="") for unit in units)
+    assert counts(feed.read("date,region,value,unit\n" + "".join(rows), where=where)) == [5, 3, 7]
+    assert ("but 'unit' says" in caplog.text) == is_rate
+
+
+def test_a_buddhist_year_of_two_digits_is_named_where_it_cannot_be_gregorian(feed):
+    content = HEADER + "".join(f"{date}/67,A,5\n" for date in ("28/02", "29/02", "01/03"))
+    assert "Buddhist" in feed.refusal(content, date_format="%d/%m/%y")
+    assert ["Buddhist" in each.reason for each in rejected(feed.read(content))] == [True]

@@ -27,6 +27,8 @@ STRAYS = {
     "last row": (62, "2022-05-02"),
     "last row swapped": (62, "2021-02-05"),
     "last row's month": (62, "2021-08-02"),
+    "last row's month, too early": (62, "2021-01-02"),
+    "first row's month": (0, "2021-01-01"),
 }
 
 
@@ -109,6 +111,18 @@ def test_week_1_under_decembers_year_is_rejected(feed, weeks):
     items = feed.read(numbered((date.year, date.isocalendar().week) for date in mondays), weeks="iso")
     assert counts(items) == COUNTS[:12] + COUNTS[13:weeks]
     assert [each.source for each in rejected(items)] == [f"{feed.path}:14"]
+
+
+def test_last_years_number_in_january_is_rejected_after_sorting_too(feed):
+    weeks = [(2024, 1), *((2024, week) for week in range(41, 53)), *((2025, week) for week in range(2, 9))]
+    assert counts(feed.read(numbered(weeks), weeks="iso")) == COUNTS[1:20]
+    days = with_one([day(n) for n in range(280, 330)], 27, "2021-01-02")
+    assert counts(feed.read(table(sorted(days)))) == COUNTS[1:50]
+
+
+def test_a_few_first_cases_may_come_exactly_a_month_before_the_rest(feed, caplog):
+    items = feed.read(table(DAYS[1:]).replace(HEADER, f"{HEADER}2021-02-01,A,2\n"))
+    assert (counts(items), caplog.text) == ([2, *COUNTS[:62]], "")
 
 
 @pytest.mark.parametrize(

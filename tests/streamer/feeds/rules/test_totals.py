@@ -49,6 +49,30 @@ def test_a_log_that_rises_by_the_same_step_is_read_with_a_warning(feed, caplog):
     assert "never falls" in caplog.text
 
 
+@FORMS
+@pytest.mark.parametrize(("step", "flags"), [(1, {}), (7, {"weekly": True, "week_start": False})])
+def test_ten_running_totals_under_a_plain_name_get_a_warning(feed, caplog, form, step, flags):
+    totals = 5000 + DAILY[:10].cumsum()
+    assert counts(feed.read(form(totals, step=step), **flags)) == totals.tolist()
+    assert "give --cumulative" in caplog.text
+
+
+@pytest.mark.parametrize("start", [20, 500, 20_000])
+@pytest.mark.parametrize("rate", [0.03, 0.1, 0.3])
+def test_ten_days_of_growth_get_no_warning(feed, caplog, start, rate):
+    curve = start * np.exp(rate * np.arange(10))
+    for series in (curve.astype(int), *np.random.default_rng(2).poisson(curve, (10, 10))):
+        feed.read(csv_of(series))
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("name", ["cases_acc", "running_cases", "cml_cases", "cases_cum_n", "Since 2020"])
+def test_a_name_that_hints_at_totals_is_enough_for_three_rows(feed, name):
+    header = f"date,region,{name}\n"
+    assert "--cumulative" in feed.refusal(csv_of([1, 3, 7], header=header), cases_column=name)
+    assert counts(feed.read(csv_of([1, 7, 3], header=header), cases_column=name)) == [1, 7, 3]
+
+
 def test_one_rising_region_among_ordinary_ones_refuses_nothing(feed):
     others = "".join(csv_of(DAILY, region, header="") for region in "BC")
     assert len(feed.read(csv_of(DAILY.cumsum()) + others)) == 180
