@@ -4,8 +4,15 @@
 file as it changes. A row that cannot be read becomes a `Rejected`. A file that could be read in more than one
 way raises a `Refusal`, with the settings that would settle it.
 
-`sources/` fetch the bytes, which pass through `formats/` -> `cells/` -> `values/` -> `rules/`. Only the first
-of those knows formats. The lines of a log and Kafka's records cannot wait for whole columns, so
+An input is a table or a log. A table is judged by whole columns, so `sources/` fetch all its bytes, which
+pass through four stages:
+
+    formats/   bytes to a `Grid`, which is a header and rows of text; no later stage knows the format
+    cells/     which column holds which field (a `Layout`), and the cells of the wanted rows
+    parsing/   cells to dates, numbers and names, in a `ReportTable`
+    rules/     sums, running totals, weeks, and the doubts that only a whole column can raise
+
+A log is JSON Lines in a report's own form. Its lines, like Kafka's records, cannot wait for whole columns, so
 `single_messages` reads them one at a time, with the same filters and fields, and `change_stream` follows a
 database's updates and deletes among them.
 """
@@ -14,9 +21,9 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from streamer.feeds.answers import Refusal
-from streamer.feeds.reading import Reading, Tell
-from streamer.feeds.sources.batch import Batch, Item
+from streamer.feeds.reading import Item, Reading, Tell
+from streamer.feeds.refusals import Refusal
+from streamer.feeds.sources.batch import Batch
 from streamer.feeds.sources.file import FileReader
 from streamer.feeds.sources.pipe import PipeReader
 from streamer.settings.reading import ReadingSettings

@@ -6,21 +6,11 @@ Most messages give one report. A delete gives a `Removal`, and an update that mo
 from dataclasses import replace
 from typing import Any
 
-from streamer.feeds.reading import Reading
+from streamer.feeds.reading import Item, Reading
 from streamer.feeds.single_messages import MessageReader
-from streamer.messages.envelopes import (
-    BEFORE,
-    DELETE,
-    OP,
-    UPDATE,
-    is_tombstone,
-    operation,
-    record_in,
-    unwrapped,
-)
+from streamer.messages import envelopes
+from streamer.messages.envelopes import BEFORE, DELETE, OP, UPDATE, record_in
 from streamer.messages.reports import MAX_MESSAGE_BYTES, Received, Rejected, Removal, reject
-
-Items = list[Received | Rejected]
 
 _MOST_REMEMBERED = 100_000
 _BARE_TOMBSTONE = (
@@ -37,23 +27,25 @@ class ChangeStream:
     def __init__(self, reading: Reading) -> None:
         self._reading, self._messages = reading, MessageReader(reading)
         self._awaiting_tombstone: set[bytes] = set()
+        """The keys of deletes. Debezium follows each with a tombstone, a record with no value."""
         self._moved_in: dict[Removal, dict[str, Any]] = {}
-        """The row that was last moved to each place. A statement that shifts all dates moves one row onto
-        the next before that has left."""
+        """The row that an update last moved to each series, date and as_of. A statement that adds a day to
+        every date moves Monday's row to Tuesday before Tuesday's row leaves, which must not remove it."""
         self._has_one_row_a_date = False
-        """Whether as_of is seen to move on within a row. All vintages of a date are then that row's."""
+        """Whether an update has been seen to advance a row's as_of. The table then keeps one row for all the
+        vintages of a date, and deleting that row removes them all."""
 
-    def read(self, payload: bytes | None, source: str, key: bytes = b"") -> Items:
+    def read(self, payload: bytes | None, source: str, key: bytes = b"") -> list[Item]:
         """Nothing for a message that --where or --region leaves out. A Kafka record has a `key`."""
         if len(self._awaiting_tombstone) + len(self._moved_in) > _MOST_REMEMBERED:
             self._awaiting_tombstone, self._moved_in = set(), {}
         record = record_in(payload) if payload and len(payload) <= MAX_MESSAGE_BYTES else None
-        if record is None and key in self._awaiting_tombstone and (payload is None or is_tombstone(payload)):
+        if key in self._awaiting_tombstone and (payload is None or envelopes.is_tombstone(payload)):
             self._awaiting_tombstone.remove(key)
             return []
         if payload is None:
             return self._tombstone(key, source)
-        op = operation(record) if record else None
+        op = envelopes.operation(record) if record else None
         if record and op == UPDATE:
             return self._update(record, payload, source)
         if op == DELETE:
@@ -63,21 +55,21 @@ class ChangeStream:
             return self._vacate(item.report, record, source)
         return [item] if item else []
 
-    def _tombstone(self, key: bytes, source: str) -> Items:
-        """By default, it is all that ExtractNewRecordState leaves of a delete."""
+    def _tombstone(self, key: bytes, source: str) -> list[Item]:
+        """A delete of the row that the key names. By default, Debezium's flattening leaves no more of one."""
         row = record_in(key) if len(key) <= MAX_MESSAGE_BYTES else None
-        item = self._messages.read(key, source, row and unwrapped(row | {OP: DELETE}))
+        item = self._messages.read(key, source, row and envelopes.unwrapped(row | {OP: DELETE}))
         if isinstance(item, Rejected):
             return [reject(_BARE_TOMBSTONE, source, key)]
         return [item] if item else []
 
-    def _update(self, record: dict[str, Any], payload: bytes, source: str) -> Items:
+    def _update(self, record: dict[str, Any], payload: bytes, source: str) -> list[Item]:
         before = record.pop(BEFORE, None)
         before = before if isinstance(before, dict) else {}
         if before.get("date") is None:
             self._reading.warn(_BLIND_UPDATE)
         old, new = (self._place(row, payload) for row in (before, record))
-        items: Items = []
+        items: list[Item] = []
         if old and old != new and "date" in record:  # MongoDB's updates may lack the new row.
             if new and _is_next_vintage(old, new):
                 self._has_one_row_a_date = True
@@ -89,12 +81,12 @@ class ChangeStream:
         return [*items, item] if item else items
 
     def _place(self, row: dict[str, Any], payload: bytes) -> Removal | None:
-        """The series, date and as_of of a row that is wanted."""
+        """The removal that would take this row out, which says where it is. None if it is not wanted."""
         item = self._messages.read(payload, "", row | {OP: DELETE})
         return item.report if isinstance(item, Received) and isinstance(item.report, Removal) else None
 
-    def _vacate(self, place: Removal, row: dict[str, Any], source: str) -> Items:
-        """Nothing if another row has moved in, whose report has replaced this one's."""
+    def _vacate(self, place: Removal, row: dict[str, Any], source: str) -> list[Item]:
+        """Removes the row, unless another has moved to its place and so has replaced its report already."""
         if place in self._moved_in and self._moved_in[place] != row | {OP: None}:
             return []
         self._moved_in.pop(place, None)

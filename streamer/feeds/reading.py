@@ -7,11 +7,13 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from streamer.feeds.answers import Refusal
+from streamer.feeds.refusals import Refusal
+from streamer.messages.reports import Received, Rejected
 from streamer.settings.reading import ReadingSettings
 from streamer.support.errors import UserError
 
 Tell = Callable[[int, str], None]  # takes a level of `logging` and a message
+Item = Received | Rejected
 Result = TypeVar("Result")
 _MOST_REFUSALS = 8
 
@@ -22,7 +24,7 @@ class Reading:
     settings: ReadingSettings
     tell: Tell | None = None
     tick: Callable[[], None] = lambda: None
-    unsplit: int = 0  # reports that replaced one of another group, since `take_unsplit`
+    unsplit: int = 0  # reports that replaced another group's, for want of --split-by, since `take_unsplit`
     said: set[str] = field(default_factory=set)
 
     def note(self, text: str, level: int = logging.INFO) -> None:
@@ -41,7 +43,7 @@ class Reading:
     def trial(self, **changes: Any) -> "Reading":
         """A silent reading, with some settings changed."""
         checked = ReadingSettings(**_merged(dict(self.settings), changes))
-        # A copy keeps the measures of labels and regions.
+        # A copy keeps what a subclass of the settings adds, such as the measures of labels and regions.
         return Reading(self.name, self.settings.model_copy(update=dict(checked)), lambda *_: None, self.tick)
 
     def attempt(self, read: Callable[["Reading"], Result]) -> Result:

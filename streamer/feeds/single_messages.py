@@ -6,7 +6,7 @@ from typing import Any
 from streamer.feeds.cells.fields import NUMBERS
 from streamer.feeds.cells.selection import conditions, is_wanted_region, matches
 from streamer.feeds.formats.grid import cell_text
-from streamer.feeds.reading import Reading
+from streamer.feeds.reading import Item, Reading
 from streamer.feeds.rules.groups import GroupWatch
 from streamer.feeds.rules.spans import AHEAD_OF_AS_OF
 from streamer.feeds.spelling.counts import lone_value
@@ -20,7 +20,7 @@ class MessageReader:
         self._reading, self._settings, self._markers = reading, reading.settings, reading.settings.markers
         self._where, self._groups = conditions(reading.settings).items(), GroupWatch(reading)
 
-    def read(self, payload: bytes, source: str, record: dict[str, Any] | None) -> Received | Rejected | None:
+    def read(self, payload: bytes, source: str, record: dict[str, Any] | None) -> Item | None:
         """`record` is the one in `payload`, if any. None for one that --where or --region leaves out."""
         if record is None:
             item = receive(payload, source)
@@ -33,21 +33,21 @@ class MessageReader:
         if isinstance(item, Received) and op != DELETE:
             report = item.report
             if op != UPDATE:
-                # Under an empty add.fields.prefix, the operation has no underscores.
+                # Debezium can be set to name the operation `op`, and that field is no group.
                 self._groups.watch(report, record | {"op": None} if op else record)
             if report.as_of and (report.date - report.as_of).days > (report.days or 1):
                 self._reading.warn(AHEAD_OF_AS_OF)
         return item
 
     def _lacking(self, deleted: dict[str, Any]) -> str | None:
-        """Debezium fills in null, or else nothing and 1970, for the columns that a delete does not give."""
+        """Why a delete does not identify its row. Debezium fills in null, "" or 1970 for what it lacks."""
         settings = self._settings
         needed = ["date", *settings.split_by, *(name for name, _ in self._where)]
         needed += ["region"] * ("region" in deleted or not settings.region)
-        name = next((name for name in needed if _value_of(name, deleted) in (None, "", UNSTATED_DATE)), None)
-        return (
-            name and f"{name}: the delete lacks it; put it in the primary key, or set REPLICA IDENTITY FULL"
-        )
+        for name in needed:
+            if _value_of(name, deleted) in (None, "", UNSTATED_DATE):
+                return f"{name}: the delete lacks it; put it in the primary key, or set REPLICA IDENTITY FULL"
+        return None
 
     def _is_wanted(self, record: dict[str, Any]) -> bool:
         if isinstance(region := record.get("region"), str) and not is_wanted_region(region, self._settings):

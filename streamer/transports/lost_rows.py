@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from filter_state.checkpoints.packing import UnreadableError, pack, unpack
-from streamer.feeds.values.table import KEY, Integers, ReportTable
+from streamer.feeds.parsing.table import KEY, Integers, ReportTable
 from streamer.messages.orders import Forget
 from streamer.messages.series_names import series_name
 from streamer.settings import Settings
@@ -43,7 +43,7 @@ class Contents(NamedTuple):
     @classmethod
     def of(cls, table: ReportTable) -> Self:
         selection = table.layout.settings.model_dump_json(include={"region", "where", "sheet"})
-        written = np.unique(table["date"][table["number"] > 0])  # A line list's zeros have no row.
+        written = np.unique(table["date"][table["row_number"] > 0])  # A line list's zeros have no row.
         steps, latest = np.diff(written), table.only(*KEY).latest()
         lone_until = int(written[1]) if len(steps) and steps[0] > _LONE_STEPS * np.median(steps) else 0
         names = [series_name(*name) for name in table.series]

@@ -1,1 +1,4 @@
-"""From a grid to the cells in use: its `layout` of `fields`, a `selection` of rows, their `gathering`."""
+"""From a grid to the cells that are used.
+
+`layout` finds each field's column, `selection` picks the rows, and `gathering` collects their cells.
+"""

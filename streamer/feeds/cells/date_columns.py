@@ -1,4 +1,4 @@
-"""Finds the columns that say when a count was, and how long it took."""
+"""Finds the columns that say which days a count covers."""
 
 from streamer.feeds.formats.grid import Grid
 from streamer.feeds.spelling import names
@@ -27,14 +27,18 @@ def date_columns(grid: Grid, settings: ReadingSettings) -> list[int]:
         return year + found
     if month := header.usual(names.MONTH):
         return year + month + found
-    # Beside a week, a day from 1 to 7 is the weekday, which says nothing if it never changes.
+    # Beside a week, a day from 1 to 7 is the weekday. If all rows have the same one, they are whole weeks.
     if (week := header.usual(names.WEEK)) and (days := grid.sampled(found[0])).keys() <= set("1234567"):
         return year + week + (found if len(days) > 1 else [])
     return found
 
 
 def span_columns(grid: Grid, date: list[int], settings: ReadingSettings) -> dict[str, list[int]]:
-    """The "other_end" of each row's period, or else its "resolution": a word such as week or year."""
+    """The column that says how long each row's period is, if any.
+
+    That is its "other_end", a first day beside a last or the reverse; or else its "resolution", a word such
+    as week or year.
+    """
     if settings.line_list or settings.daily or not grid.sample:
         return {}
     if len(ends := _both_ends(grid, settings, date)) == 2 and date in ([ends[0]], [ends[1]]):
@@ -44,7 +48,7 @@ def span_columns(grid: Grid, date: list[int], settings: ReadingSettings) -> dict
 
 
 def _both_ends(grid: Grid, settings: ReadingSettings, date: list[int] | None = None) -> list[int]:
-    """The columns of first and last days, or none. Among weeks or months, the `date` may be either."""
+    """The columns of first and last days, or none. Under --weekly or --monthly, `date` may stand for one."""
     unnamed = (date or []) if settings.in_weeks or settings.monthly else []
     starts, ends = (
         [n for n in grid.header.like(like) if grid.holds(n, is_full_date)] or unnamed

@@ -10,15 +10,15 @@ from streamer.messages import reports
 class NumberField(NamedTuple):
     kind: Any  # the type that checks a value
     daily_names: tuple[str, ...] = ()  # looked for beside daily cases
-    usual_names: tuple[str, ...] = ()
+    usual_names: tuple[str, ...] = ()  # looked for after those, beside either
     totals_names: tuple[str, ...] = ()  # looked for beside running totals
-    adds_up: bool = False  # over groups, and over days
+    adds_up: bool = False  # whether it is a count, which may be summed and differenced
     read: Callable[[str, str], Any] = counts.whole_number  # takes a cell and the decimal mark
 
 
 NUMBERS = {
     "cases": NumberField(reports.Count, adds_up=True),
-    "local": NumberField(reports.Count),
+    "local": NumberField(reports.Count),  # Only files have it. With "imported" it makes the cases.
     "imported": NumberField(reports.Count, usual_names=names.IMPORTED, adds_up=True),
     "at_most": NumberField(reports.Bound, usual_names=names.AT_MOST),
     "days": NumberField(reports.Span, usual_names=names.DAYS),

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.feeds.answers import TooLittle, listed, quoted
 from streamer.feeds.cells.layout import Layout
 from streamer.feeds.cells.selection import conditions, matches
+from streamer.feeds.refusals import TooLittle, listed, quoted
 from streamer.messages.reports import Rejected
 
 MOST_REJECTED = 100_000
@@ -44,14 +44,14 @@ def distinct_pairs(first: Codes, second: Codes) -> tuple[list[tuple[int, int]], 
 
 @dataclass(frozen=True)
 class Cells:
-    """The used columns of the rows that --where keeps, and the rows that had no usable shape, by number."""
+    """The used columns of the rows that --where keeps, and the rows that could not be split into cells."""
 
-    numbers: Codes
+    row_numbers: Codes
     columns: dict[int, Column]
     rejected: list[tuple[int, Rejected]]
 
     def constant(self, text: str) -> Column:
-        return Column([text], np.zeros(len(self.numbers), np.int32))
+        return Column([text], np.zeros(len(self.row_numbers), np.int32))
 
 
 def gather(layout: Layout) -> Cells:
@@ -62,7 +62,7 @@ def gather(layout: Layout) -> Cells:
     where = [(grid.header.required(name, "--where"), values) for name, values in allowed.items()]
     is_private = settings.line_list or settings.sum  # A row may then be a patient's.
     codes_of: dict[int, dict[str, int]] = {column: defaultdict(count().__next__) for column in wanted}
-    codes, numbers = {column: array("i") for column in wanted}, array("i")
+    codes, row_numbers = {column: array("i") for column in wanted}, array("i")
     rejected: list[tuple[int, Rejected]] = []
     rows = grid.aligned_rows(1 + max(max(layout.fields.get(f, [0])) for f in _NEEDED))
     while len(rejected) <= MOST_REJECTED and (some := list(islice(rows, _ROWS_AT_ONCE))):
@@ -72,12 +72,12 @@ def gather(layout: Layout) -> Cells:
             if isinstance(cells, Rejected):
                 rejected.append((number, replace(cells, payload="") if is_private else cells))
             elif not where or matches(where, cells.__getitem__):
-                numbers.append(number)
+                row_numbers.append(number)
                 kept.append(cells)
         for column in wanted:
             codes[column].extend(map(codes_of[column].__getitem__, map(itemgetter(column), kept)))
-    if where and not numbers:
+    if where and not row_numbers:
         values = (f"; {quoted(grid.header.cells[n])} has {listed(grid.sampled(n))}" for n, _ in where)
         raise TooLittle("no row matches --where" + ("" if is_private else "".join(values)))
     columns = {n: Column(list(codes_of[n]), np.frombuffer(codes[n], np.int32)) for n in wanted}
-    return Cells(np.frombuffer(numbers, np.int32), columns, rejected)
+    return Cells(np.frombuffer(row_numbers, np.int32), columns, rejected)

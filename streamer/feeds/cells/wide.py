@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from streamer.feeds.answers import Refusal
 from streamer.feeds.cells.date_columns import date_columns
 from streamer.feeds.cells.selection import conditions
 from streamer.feeds.formats.grid import Grid, Row
 from streamer.feeds.formats.header import Header
+from streamer.feeds.refusals import Refusal
 from streamer.feeds.spelling import counts, names
 from streamer.messages.suppression import bound_of
 from streamer.settings.reading import ReadingSettings
 
 
 def lengthened(grid: Grid, settings: ReadingSettings) -> Grid:
+    """A grid that is not wide is returned as it is."""
     number = "value" if settings.takes_values else "cases"
     if settings.regions_in_columns:
         return _melted(grid, _regions(grid, settings), "region", number, "one column a region")
@@ -24,7 +25,7 @@ def lengthened(grid: Grid, settings: ReadingSettings) -> Grid:
 
 
 def _regions(grid: Grid, settings: ReadingSettings) -> list[int]:
-    """The named columns that serve no other end, and do not hold words or dates."""
+    """The named columns that are no other field's, and do not hold words or dates."""
     header, markers, date = grid.header, settings.markers, date_columns(grid, settings)
     named = [settings.as_of_column, settings.days_column, *settings.split_by, *conditions(settings)]
     reserved = {"", *names.DATE, *names.YEAR, *names.MONTH, *names.WEEK, *names.AS_OF, *names.DAYS}
@@ -39,7 +40,7 @@ def _regions(grid: Grid, settings: ReadingSettings) -> list[int]:
     return found
 
 
-def _melted(grid: Grid, counted: list[int], field: str, number_field: str, layout: str) -> Grid:
+def _melted(grid: Grid, counted: list[int], field: str, number_field: str, origin: str) -> Grid:
     """A row for each of the `counted` columns, whose name becomes the row's `field`."""
     header = grid.header.cells
     labels = sorted(set(range(len(header))) - set(counted))
@@ -53,4 +54,4 @@ def _melted(grid: Grid, counted: list[int], field: str, number_field: str, layou
                 yield number, cells
 
     long_header = Header([*(header[column] for column in labels), field, number_field])
-    return replace(grid, header=long_header, rows=rows, origins={field: "the header", number_field: layout})
+    return replace(grid, header=long_header, rows=rows, origins={field: "the header", number_field: origin})

@@ -8,10 +8,10 @@ from functools import partial
 from itertools import islice
 from typing import IO, Any
 
-from streamer.feeds.answers import Refusal, listed, quoted
 from streamer.feeds.formats.grid import MOST_ROWS, Grid, cell_text
 from streamer.feeds.formats.header import MOST_TITLE_ROWS, Header, find_header, header_or_refusal
 from streamer.feeds.reading import Reading
+from streamer.feeds.refusals import Refusal, listed, quoted
 from streamer.settings.reading import ReadingSettings
 from streamer.support.decoding import CHUNK_BYTES, ZIP_MAGIC
 
@@ -21,14 +21,14 @@ _MOST_CELLS = 50_000_000
 _DIMENSION = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 _NOT_A_TABLE = re.compile(r"(?i)(^|/)(__MACOSX/|\.|readme|licen[cs]e)|(/|\.(pdf|md|html?|docx?|xml))$")
-_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)
 
 
 def _archive(file: IO[bytes]) -> zipfile.ZipFile | None:
     file.seek(0)
     try:
         return zipfile.ZipFile(file) if file.read(len(ZIP_MAGIC)) == ZIP_MAGIC else None
-    except _ZIP_FAULTS:
+    except _ZIP_ERRORS:
         raise Refusal("it is not a whole xlsx or ods workbook, or zip archive; fetch it again") from None
 
 
@@ -49,7 +49,7 @@ def zipped_table(file: IO[bytes], settings: ReadingSettings) -> tuple[str, Itera
         try:
             with archive.open(tables[0]) as member:
                 yield from iter(partial(member.read, CHUNK_BYTES), b"")
-        except _ZIP_FAULTS:
+        except _ZIP_ERRORS:
             raise Refusal("the zip archive is damaged or has a password; unpack it") from None
 
     return tables[0], pieces()
@@ -83,7 +83,7 @@ def _sheets(file: IO[bytes], only: str | None) -> dict[str, list[list[Any]]]:
         return {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles}
     except BaseException as error:
         # A panic in the library's Rust is no Exception, and its class cannot be imported.
-        if isinstance(error, (CalamineError, *_ZIP_FAULTS)) or type(error).__name__ == "PanicException":
+        if isinstance(error, (CalamineError, *_ZIP_ERRORS)) or type(error).__name__ == "PanicException":
             raise Refusal("the workbook is damaged or has a password; save it as xlsx or CSV") from None
         raise
 
@@ -108,11 +108,11 @@ def parquet_grid(file: IO[bytes], name: str, _: Reading) -> Grid:
     import pyarrow
     import pyarrow.parquet
 
-    faults = (pyarrow.ArrowException, OSError, OverflowError, ValueError)
+    errors = (pyarrow.ArrowException, OSError, OverflowError, ValueError)
     damaged = Refusal("the Parquet file is damaged or cut short; fetch it again")
     try:
         table = pyarrow.parquet.ParquetFile(file, pre_buffer=False)
-    except faults:
+    except errors:
         raise damaged from None
     if table.metadata.num_rows > MOST_ROWS:
         raise Refusal(f"the table has over {MOST_ROWS:,} rows; split it")
@@ -129,7 +129,7 @@ def parquet_grid(file: IO[bytes], name: str, _: Reading) -> Grid:
         try:
             for batch in table.iter_batches(10_000, use_threads=False):
                 yield from zip(*map(cells, batch.columns), strict=True)
-        except faults:
+        except errors:
             raise damaged from None
 
     return Grid(Header(table.schema_arrow.names), lambda: enumerate(map(list, rows()), 1), f"{name}, row ")

@@ -15,16 +15,20 @@ _BLIND_UPDATE = f"op: the updated row is not known, so it would be counted twice
 
 
 def remaining_rows(grid: Grid, reading: Reading) -> Grid:
-    """An update that says what its row was comes as two rows of one number: a delete, and then itself."""
+    """Without deletes and the rows that they delete. A grid that holds no events is returned as it is.
+
+    An update that says what its row was has been split in two, under one row number: a delete of the old
+    row, and then the update.
+    """
     names = grid.header.cells
     if OP not in names and DELETED not in names:
         return grid
     adds_up = reading.settings.sum or reading.settings.line_list or reading.settings.increments
     own = [column for column, name in enumerate(names) if not name.startswith("__")]
-    # Rows are counted by their position in the grid, since numbers repeat.
+    # For each hash of a row's cells, the positions of such rows that have not been deleted.
     standing: dict[int, list[int]] = defaultdict(list)
     gone: set[int] = set()
-    faults: dict[int, str] = {}
+    reasons: dict[int, str] = {}
     last_deleted = None
     for position, (number, cells) in enumerate(grid.rows()):
         reading.tick()
@@ -32,24 +36,26 @@ def remaining_rows(grid: Grid, reading: Reading) -> Grid:
             continue
         op = operation(dict(zip(names, cells, strict=True)))
         alike = standing[hash(tuple(cells[column] for column in own))]
-        if fault := why_unusable(op):
-            faults[position] = fault
+        if reason := why_unusable(op):
+            reasons[position] = reason
         elif op == DELETE and alike:
             gone |= {alike.pop(), position}
             last_deleted = number
         elif op == DELETE:
-            faults[position] = _NO_SUCH_ROW
+            reasons[position] = _NO_SUCH_ROW
         elif op != UPDATE or number == last_deleted:
             alike.append(position)
         elif adds_up:
-            faults[position] = _BLIND_UPDATE
+            reasons[position] = _BLIND_UPDATE
         else:
-            alike.clear()  # It corrects some earlier row, which a delete of this one must not bring back.
+            # It corrects an earlier row that is not known. Deleting it later would bring that row's count
+            # back, so it is not listed as standing, and such a delete is rejected.
+            alike.clear()
 
     def rows() -> Iterator[Row]:
         for position, (number, cells) in enumerate(grid.rows()):
-            if position in faults:  # The row is not quoted, since it may be a patient's.
-                yield number, reject(faults[position], f"{grid.source}{number}", "")
+            if position in reasons:  # The row is not quoted, since it may be a patient's.
+                yield number, reject(reasons[position], f"{grid.source}{number}", "")
             elif position not in gone:
                 yield number, cells
 

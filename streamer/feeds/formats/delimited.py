@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import IO
 
-from streamer.feeds.answers import Refusal, TooLittle
 from streamer.feeds.formats.grid import Grid, Row
 from streamer.feeds.formats.header import MOST_TITLE_ROWS, Rank, find_header, header_or_refusal
 from streamer.feeds.reading import Reading
+from streamer.feeds.refusals import Refusal, TooLittle
 from streamer.feeds.spelling.dates import looks_like_date
 from streamer.settings.reading import ReadingSettings
 from streamer.support.decoding import code_page_of
@@ -26,7 +26,7 @@ def _text_lines(file: IO[bytes], encoding: str) -> Iterator[str]:
 
 
 def _first_row(lines: list[str], separator: str) -> tuple[int, list[str]]:
-    """How many lines it takes, and its cells if it could be a header."""
+    """How many lines the first row takes, and its cells, or none if it cannot be a header."""
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         cells = next(reader, [])
@@ -46,7 +46,7 @@ def csv_header(lines: Iterable[str], settings: ReadingSettings) -> tuple[Rank, i
         found.append((rank, above + lengths[above], separator, rows[above]))
         if rank.sure:
             break
-    # Cut at the wrong separator, a row of data is one long name.
+    # Under the wrong separator a row of data is one cell, which may pass for a name. So several cells win.
     return max(found, key=lambda each: (each[0].sure, len(each[3]) > 1, each[0]))
 
 
@@ -76,5 +76,6 @@ def csv_grid(file: IO[bytes], name: str, reading: Reading) -> Grid:
 
 
 def _swallows_rows(cells: list[str], separator: str, width: int) -> bool:
+    """Whether a cell runs on into lines that look like rows, as it does after an unclosed quotation mark."""
     later_lines = (line.split(separator) for cell in cells for line in cell.split("\n")[1:])
     return any(len(parts) >= min(width, 3) and any(map(looks_like_date, parts)) for parts in later_lines)

@@ -3,10 +3,10 @@
 import re
 from enum import Enum, auto
 
-from streamer.feeds.answers import Refusal
 from streamer.feeds.formats.delimited import csv_header
 from streamer.feeds.formats.grid import cell_text
 from streamer.feeds.formats.header import MOST_TITLE_ROWS, Header
+from streamer.feeds.refusals import Refusal
 from streamer.feeds.spelling.dates import time_of
 from streamer.feeds.spelling.periods import names_a_time
 from streamer.messages.envelopes import DELETE, operation, record_in
@@ -24,7 +24,7 @@ _FOR_TABLES = (
     *("cumulative", "date_format", "year", "decimal_mark", "timezone", "weeks", "week_start", "monthly"),
     *("line_list", "sum", "increments", "regions_in_columns"),
 )
-_NUMBERS = {"cases", "value"}
+_NUMBER_FIELDS = {"cases", "value"}
 _WRAPPED_ARRAY = re.compile(rb'\s*\{.*?"\s*:\s*\[\s*\{', re.DOTALL)
 
 
@@ -73,12 +73,12 @@ def _is_array(head: bytes, objects: list[dict[str, object]], named_as_log: bool)
     if _ARRAY.match(head):
         # An array's last item, alone on its line, looks like a line of a log.
         return not objects or head.rstrip(b"` \r\n").endswith(b"]") or len(head) >= CHUNK_BYTES
-    is_report = any(operation(each) or ("date" in each and each.keys() & _NUMBERS) for each in objects)
+    is_report = any(operation(each) or ("date" in each and each.keys() & _NUMBER_FIELDS) for each in objects)
     return not (named_as_log or is_report) and bool(_WRAPPED_ARRAY.match(head))
 
 
 def settings_for_tables(settings: ReadingSettings) -> list[str]:
-    """Those that are given, of the settings that a message on its own cannot honour."""
+    """The names of the given settings that need a whole table, and cannot be applied to one message."""
     columns = {name: value for name, value in settings if name.endswith("_column")}
     renamed = [name for name, value in columns.items() if value not in (None, name.removesuffix("_column"))]
     return renamed + [name for name in _FOR_TABLES if getattr(settings, name)]
@@ -92,7 +92,8 @@ def _are_rows(objects: list[dict[str, object]], settings: ReadingSettings) -> bo
     # One odd line is more likely a broken report than the start of a file in another form.
     tabular = [each for each in objects if Header(list(each)).has_fields(settings)]
     dated = [each for each in objects if any(names_a_time(cell_text(value)) for value in each.values())]
-    # A line list must count as a table: a log would publish each patient's line as a rejection.
+    # Dates alone make a table, because a line list has no counts. Read as a log, each patient's line would be
+    # rejected, and rejections are published.
     return len(dated) > 1 or (len(tabular) > 1 and not any("date" in each for each in tabular))
 
 

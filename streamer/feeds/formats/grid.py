@@ -38,16 +38,16 @@ def cell_text(value: object) -> str:
 
 @dataclass(frozen=True)
 class Grid:
-    """`rows` can be called again. A row's number, after `source`, says where it is."""
+    """`rows` starts afresh at each call. `source` and a row's number say where it is, as in cases.csv:12."""
 
     header: Header
     rows: Callable[[], Iterator[Row]]
     source: str
     separator: str = ""
     has_corrections: bool = False  # whether a later row replaces an earlier one of its date
-    is_log: bool = False  # whether it is the start of a log, which is only being judged
+    is_log: bool = False  # whether it is the start of a log, on which the rules are only being tried
     has_totals: bool = False  # whether its layout is known to hold running totals
-    origins: dict[str, str] = field(default_factory=dict)  # of fields that had no column in the saved file
+    origins: dict[str, str] = field(default_factory=dict)  # where a wide table kept a field, for the user
 
     @cached_property
     def sample(self) -> list[list[str]]:
@@ -55,18 +55,18 @@ class Grid:
         return [cells for cells in rows if not self._is_filler(cells)]
 
     def sampled(self, column: int) -> Counter[str]:
-        """The known cells among a column's first."""
+        """How often each text occurs in this column of the sample, apart from empty and unknown cells."""
         cells = Counter(row[column].strip() for row in self.sample if column < len(row))
         return Counter({cell: rows for cell, rows in cells.items() if not is_unknown(cell)})
 
     def holds(self, column: int, test: Callable[[str], object]) -> bool:
-        """Whether most of those pass the test."""
+        """Whether most of the column's sampled cells pass the test."""
         cells = self.sampled(column)
         return 2 * sum(rows for cell, rows in cells.items() if test(cell)) > cells.total()
 
     def aligned_rows(self, needed: int) -> Iterator[Row]:
-        """Each with a cell for every column. A separator too many or too few shifts cells into the wrong
-        columns, so such a row is rejected, as is one with fewer than `needed` cells."""
+        """The rows, each with a cell for every column. A separator too many or too few shifts cells into the
+        wrong columns, so such a row is rejected, as is one with fewer than `needed` cells."""
         width = len(self.header.cells)
         lengths = Counter(len(cells) for cells in self.sample if len(cells) >= needed)
         # Some programs end every row with a separator; others leave out a row's last cells if they are empty.
@@ -85,7 +85,8 @@ class Grid:
                 yield number, reject(reason, f"{self.source}{number}", self.separator.join(cells))
 
     def _is_filler(self, cells: list[str]) -> bool:
-        """An empty row, a comment, a code fence or the header again. The first cell clears most rows."""
+        """An empty row, a comment, a code fence or the header again."""
+        # For speed, most rows are settled by their first cell.
         if cells and cells[0][:1].isalnum() and cells[0].rstrip() != self.header.cells[0]:
             return False
         text = "".join(cells).strip(" \t\0\x1a\N{NO-BREAK SPACE}")

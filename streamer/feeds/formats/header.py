@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from streamer.feeds.answers import Refusal, listed, quoted
+from streamer.feeds.refusals import Refusal, listed, quoted
 from streamer.feeds.spelling import names
 from streamer.feeds.spelling.periods import is_full_date, names_a_time, numbered
 from streamer.settings.reading import ReadingSettings
 
 MOST_TITLE_ROWS = 100
-# The score of a row that names a column of dates and has a date below that name. Others score 4 at most.
+# A row scores by its names alone up to 4: up to 2 for having words, 1 for a name of dates and 1 for a name of
+# counts. It scores this if, besides, the next row has digits under the name of the dates.
 _ABOVE_DATES = 5
 _COUNTS = (*sum(names.CASES, ()), *names.CASES_FALLBACK, *names.LOCAL)
 
@@ -22,7 +23,7 @@ class Header:
         self.keys = [names.key(cell) for cell in cells]
 
     def usual(self, keys: Iterable[str]) -> list[int]:
-        """The column with the first of these names, or none."""
+        """The column with the first of these names that the header has, in a list that is empty if none."""
         return next(([self._only(self.keys, key)] for key in keys if key in self.keys), [])
 
     def like(self, likeness: names.Likeness) -> list[int]:
@@ -49,7 +50,7 @@ class Header:
         if self._having(settings.date_column, names.DATE + names.WEEK) or settings.line_list:
             return []
         columns = [n for n, cell in enumerate(self.cells) if names_a_time(cell)]
-        # Six digits may be a year and a week, or an area's code. Only codes leave years out.
+        # 202411 may be a year and a week, or an area's code. Read as weeks, codes scatter over many years.
         years = [int(cell[:4]) for cell in self.cells if cell.isdecimal() and numbered(cell)]
         return columns if len(columns) >= 2 and not (years and max(years) - min(years) > len(years)) else []
 
@@ -67,6 +68,7 @@ class Header:
         return named or self.like(names.LIKE_CASES)
 
     def _having(self, name: str | None, usual: Iterable[str]) -> list[int]:
+        """The columns that a flag names, or without a flag those with one of the usual names."""
         keys = set(map(names.key, [name, *name.split("+")]) if name else usual)
         return [column for column, key in enumerate(self.keys) if key in keys]
 
@@ -78,18 +80,21 @@ class Header:
 
 
 class Rank(NamedTuple):
-    """How much a row looks like a header."""
+    """How much a row looks like a header. Ranks compare as tuples."""
 
-    sure: bool
+    sure: bool  # whether no later row need be looked at
     score: int = 0
-    words: int = 0
+    words: int = 0  # how many of its cells have a letter
 
 
 NO_HEADER = Rank(False, -1)
 
 
 def find_header(rows: Sequence[Sequence[str]], settings: ReadingSettings) -> tuple[Rank, int]:
-    """The likeliest row. Never one of data, which may be a patient's, since messages quote the header."""
+    """The rank and the index of the row that is likeliest to be the header.
+
+    Messages quote the header, so a row of data, which may be a patient's, must never be taken for it.
+    """
     best, data_began = (NO_HEADER, 0), False
     for number, row in enumerate(rows):
         rank = _rank(rows, number, settings)
@@ -107,6 +112,7 @@ def _rank(rows: Sequence[Sequence[str]], number: int, settings: ReadingSettings)
         return Rank(True)
     words = sum(any(map(str.isalpha, key)) for key in header.keys)
     if dated := header.dated(settings):
+        # Dates in a header name its columns only if no other row has dates in those columns too.
         others = (row for row in rows if row != rows[number] and len(row) > dated[1])
         if any(names_a_time(row[dated[0]]) and names_a_time(row[dated[1]]) for row in others):
             return NO_HEADER
@@ -118,7 +124,7 @@ def _rank(rows: Sequence[Sequence[str]], number: int, settings: ReadingSettings)
     has_date = any(is_full_date(cell) and not (dates and cell.isdecimal()) for cell in header.cells)
     if has_date and not settings.regions_in_columns:
         return NO_HEADER
-    # An empty cell above a date is a patient's missing date, since a header would name that column.
+    # A header would name a column of dates. With an empty cell above a date, this is a row of data.
     unnamed = (under for cell, under in zip(header.cells[1:], below[1:], strict=False) if not cell)
     if not dates and any(map(is_full_date, unnamed)):
         return NO_HEADER if words > 1 else Rank(False)

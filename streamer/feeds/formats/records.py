@@ -6,10 +6,10 @@ import re
 from collections.abc import Callable, Iterator
 from typing import IO
 
-from streamer.feeds.answers import Refusal, TooLittle
 from streamer.feeds.formats.grid import Grid, Row, cell_text
 from streamer.feeds.formats.header import Header
 from streamer.feeds.reading import Reading
+from streamer.feeds.refusals import Refusal, TooLittle
 from streamer.messages.envelopes import BEFORE, DELETE, OP, is_tombstone, operation, record_in, unwrapped
 from streamer.messages.reports import MAX_MESSAGE_BYTES, reject
 from streamer.support.decoding import CHUNK_BYTES
@@ -66,7 +66,7 @@ def _with_old_rows(records: Records) -> Records:
 
 
 def _array_items(file: IO[bytes]) -> Records:
-    """The items of the one array of objects, which an object may wrap. Holds a megabyte or two at a time."""
+    """The items of the file's array, which may be inside an object. It holds a megabyte or two at a time."""
     file.seek(0)
     letters, parser = codecs.getincrementaldecoder("utf-8")("surrogateescape"), json.JSONDecoder()
     text = letters.decode(file.read(CHUNK_BYTES))

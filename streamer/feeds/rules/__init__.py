@@ -1,1 +1,4 @@
-"""From a table of values to reports. Each rule judges whole columns; `pipeline` applies them in order."""
+"""From a file's rows to the reports that they mean.
+
+A rule takes a table and returns it, mended, or warns or refuses. `pipeline` applies the rules in order.
+"""

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from streamer.feeds.answers import argument, quoted
 from streamer.feeds.reading import Reading
+from streamer.feeds.refusals import argument, quoted
 from streamer.feeds.spelling.periods import is_full_date
 from streamer.messages.reports import MESSAGE_FIELDS, Report
 
@@ -19,7 +19,11 @@ def advice_on_groups(field: str) -> str:
 
 
 class GroupWatch:
-    """A group's value comes back on other dates, as an id or a time of sending does not."""
+    """Watches the unused fields of reports that replace one another.
+
+    If the same change recurs, say from "young" to "old", the field names groups. An id or a time of sending
+    differs too, but never twice in the same way.
+    """
 
     def __init__(self, reading: Reading) -> None:
         self._reading, self._single_cases = reading, 0
@@ -29,7 +33,7 @@ class GroupWatch:
     def watch(self, report: Report, record: Mapping[str, object]) -> None:
         """Warns if `report` replaces one of another group. `record` has all its fields."""
         fields = (f for f in record.keys() - MESSAGE_FIELDS if isinstance(record[f], str | int | None))
-        # Debezium's own fields say how a row came. Only its table can tell groups apart.
+        # Of the fields that Debezium adds, only the name of the source table could be a group.
         fields = (field for field in fields if not field.startswith("__") or field.endswith("table"))
         others = {field: record[field] for field in fields if len(str(record[field])) <= 200}
         if (others or report.cases == 1) and (warning := self._warning(report, others)):

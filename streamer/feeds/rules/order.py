@@ -1,4 +1,8 @@
-"""Notices dates that break their own file's order."""
+"""Notices dates that break their own file's order.
+
+Most files list their dates in order, a usual `step` apart. A mistyped date is then far from both its
+neighbours, and is called a stray.
+"""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -6,12 +10,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from streamer.feeds.answers import Refusal
-from streamer.feeds.values.table import KEY, Integers, Mask, ReportTable
+from streamer.feeds.parsing.table import KEY, Integers, Mask, ReportTable
+from streamer.feeds.refusals import Refusal
 
-# A file is regular if this share of its rows follow the one before by the usual step. Weekdays alone do.
+# A file is regular if this share of its rows follow the one before by the usual step. A file without
+# weekends reaches 0.8.
 _REGULAR_SHARE, _FEWEST_STEPS = 0.75, 5
-# It is still in order if this share of them go the same way, by any step.
+# An irregular file is still in order if this share of its steps go the same way.
 _ORDERED_SHARE = 0.95
 # The share by which a step may differ from the usual one, as months do.
 _SLACK = 0.25
@@ -21,7 +26,7 @@ _MOST_FIRST_CASES = 5
 
 def without_stray_dates(table: ReportTable) -> ReportTable:
     """Takes the rows in the file's order. Those of one date that follow each other are judged as one."""
-    # Each vintage has an order of its own, unless most rows have an as_of to themselves.
+    # In a file of vintages the dates start again with each as_of. Not so if most rows have their own.
     blocks = ("series",) if table.starts("as_of").mean() > _REGULAR_SHARE else ("as_of", "series")
     rows = table.only(*KEY, "cases").with_fields(row=np.arange(len(table), dtype=np.int32)).sort(*blocks)
     days = rows.take(is_new := rows.starts(*blocks, "date"))
@@ -33,14 +38,14 @@ def without_stray_dates(table: ReportTable) -> ReportTable:
     is_regular = _is_about(steps, step).sum() + 2 >= _REGULAR_SHARE * len(steps)
     if not is_regular and (steps * step > 0).sum() + 1 < _ORDERED_SHARE * len(steps):
         return table
-    stray, rejected, places = np.zeros(len(days), bool), np.zeros(len(table), bool), days.places()
+    stray, rejected, timeline = np.zeros(len(days), bool), np.zeros(len(table), bool), days.timeline()
     is_line_list = table.layout.settings.line_list
     may_repeat = is_line_list or table.layout.grid.has_corrections or "as_of" in table.fields
     for start, stop in days.runs(*blocks):
         if stop > start + 3 and (np.diff(own := dates[start:stop]) != step).any():
             for n in _misplaced(own, days["cases"][start:stop], step, is_regular and not is_line_list):
-                # A row that is only out of place fills a gap elsewhere, or joins or corrects other rows.
-                nearest = np.abs(np.delete(places, start + n) - places[start + n]).min()
+                # A late row is no stray: it fills a gap elsewhere, or corrects a row with its date.
+                nearest = np.abs(np.delete(timeline, start + n) - timeline[start + n]).min()
                 stray[start + n] = not (_is_about(nearest, abs(step)) or (may_repeat and not nearest))
             if at := _missed_new_year(own[~stray[start:stop]], step):
                 advice = "give each row its own year, not its season's; if the dates are right, sort the rows"
@@ -69,15 +74,19 @@ def _refuse_swapped_days(days: ReportTable, step: int) -> None:
 
 
 def _misplaced(dates: Integers, cases: Integers, step: int, is_regular: bool) -> Iterator[int]:
-    """The rows that are far from both neighbours but belong between them, as a slip or a gap there shows."""
-    # At either end stands the neighbour that the two nearest rows lead one to expect.
+    """The rows that are far from both neighbours, but belong between them.
+
+    Either a common slip would explain the date, or in a regular file it has left a gap.
+    """
+    # The first and last rows lack a neighbour, which is extrapolated from the two rows next to them.
     before = np.append(3 * dates[1] - 2 * dates[2], dates[:-1])
     after = np.append(dates[1:], 3 * dates[-2] - 2 * dates[-3])
+    # How many steps a row's neighbours are apart, and how many days it is from the nearer.
     apart, distance = (after - before) / step, np.minimum(np.abs(dates - before), np.abs(dates - after))
     for n in np.flatnonzero((apart >= 0) & (distance > np.maximum(apart, 3) * abs(step) + 4)).tolist():
         (low, high), is_inner = sorted((before[n], after[n])), 0 < n < len(dates) - 1
         slips = list(_slips(dates[n], low, high, step))
-        # At an end, "between" says little unless the nearest rows are close together.
+        # An extrapolated neighbour means little unless the rows that it comes from are close together.
         is_slip = (is_inner or apart[n] < 5) and any(low - is_inner < s < high + is_inner for s in slips)
         if is_inner:
             left_gap = 1 + _SLACK < apart[n] < 5 and not ((dates > low) & (dates < high)).any()
@@ -104,7 +113,10 @@ def _slips(ordinal: int, low: int, high: int, step: int) -> Iterator[int]:
 
 
 def _missed_new_year(dates: Integers, step: int) -> dt.date | None:
-    """Where the dates would go on in step but for their year, unless it is a group that starts again."""
+    """The date after which the rows go on in step but a year early, as when January keeps December's year.
+
+    Going back to a date that has been seen already is only the start of another group.
+    """
     steps = np.diff(dates)
     behind, in_step = abs(step) - steps * np.sign(step), np.pad(_is_about(steps, step), 1)
     # A year has 52 or 53 weeks. The rows on both sides are in step, as a lone late row is not.

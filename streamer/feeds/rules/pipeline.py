@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamer.feeds.answers import Refusal, TooLittle, quoted
 from streamer.feeds.cells import layout, wide
 from streamer.feeds.formats.grid import Grid
+from streamer.feeds.parsing.assembly import assemble, no_rows
+from streamer.feeds.parsing.table import KEY, UNKNOWN, Mask, ReportTable
 from streamer.feeds.reading import Reading
+from streamer.feeds.refusals import Refusal, TooLittle, quoted
 from streamer.feeds.rules import measures, order, repeats, spacing, spans, sums, totals, zeros
-from streamer.feeds.values.assembly import no_rows, read_values
-from streamer.feeds.values.table import KEY, UNKNOWN, Mask, ReportTable
 from streamer.messages.reports import contradiction
 
 
 def read_table(grid: Grid, reading: Reading) -> ReportTable:
     """The reports in order of as_of, series and date."""
-    table = read_values(layout.lay_out(wide.lengthened(grid, reading.settings), reading))
+    table = assemble(layout.lay_out(wide.lengthened(grid, reading.settings), reading))
     for rule in (
-        measures.doubt_unit,
+        measures.doubt_rounded_rates,
         measures.never_added_up,
         totals.without_stray_totals,
         _without_contradictions,
@@ -54,6 +54,7 @@ def _without_contradictions(table: ReportTable) -> ReportTable:
 
 
 def _one_count_a_date(table: ReportTable) -> ReportTable:
+    """Adds up or chooses among the rows that share a series, date and as_of."""
     settings, has_as_of = table.layout.settings, "as_of" in table.fields
     if not (readable := table["unreadable"] <= 0).any():
         raise no_rows(table.rejected, table.layout)
@@ -65,8 +66,9 @@ def _one_count_a_date(table: ReportTable) -> ReportTable:
     if settings.line_list or settings.sum:
         table = sums.summed((zeros.with_zeros(table) if settings.line_list else table).sort(*KEY))
     elif not settings.increments:
-        table = repeats.one_row_a_date(table.take(readable).sort(*KEY, "release"))
-    elif not table.sort(*KEY, "release").starts(*KEY, "release").all():  # Two releases of a day both add.
+        table = repeats.one_row_a_date(table.take(readable).sort(*KEY, "as_of_time"))
+    # Increments that were released at two times of one day both count, and are no repeats.
+    elif not table.sort(*KEY, "as_of_time").starts(*KEY, "as_of_time").all():
         table = repeats.one_row_a_date(table)
     if has_as_of and (settings.increments or settings.line_list):
         return sums.accumulated(table)
@@ -76,7 +78,7 @@ def _one_count_a_date(table: ReportTable) -> ReportTable:
 
 
 def _as_new_counts(table: ReportTable) -> ReportTable:
-    """Each row with the cases of its own days, if they look like that."""
+    """Takes the differences of running totals. Other counts are checked for their shape and their spacing."""
     are_totals, settings = totals.are_running_totals(table), table.layout.settings
     kind = ", as running totals" if are_totals else f", as {table.period}ly totals" if table.period else ""
     if not table.layout.grid.is_log:

@@ -1,11 +1,16 @@
-"""Tells running totals from daily counts by how they rise and fall."""
+"""Tells running totals from daily counts by how they rise and fall.
+
+Daily counts are noisy, so even on a rising trend they fall now and then. A series that falls far less often
+than its trend and noise predict is suspect. It is cleared if it may be a fast, steady epidemic, or if its
+noise is that of counts.
+"""
 
 import math
-from enum import Enum, auto
+from typing import Literal
 
 import numpy as np
 
-from streamer.feeds.values.table import History, Integers
+from streamer.feeds.parsing.table import History, Integers
 
 # Day-to-day noise, as a share of the count, that reported cases seldom go below.
 _NOISE = 0.15
@@ -21,12 +26,8 @@ _SMOOTH_DISPERSION, _FEWEST_SMOOTH_ROWS = 0.1, 9
 _MOST_SERIES = 300
 
 
-class Prior(Enum):
-    """What the counts are likely to be, before a look at them."""
-
-    DAILY = auto()
-    OPEN = auto()
-    TOTALS = auto()
+Prior = Literal["daily", "open", "totals"]
+"""What a column's name suggests that it holds: `new_cases`, `cases` and `total_cases` are examples."""
 
 
 def _expected_falls(counts: Integers) -> float:
@@ -49,8 +50,11 @@ def _grows_steadily(counts: Integers) -> bool:
 
 
 def _steps_look_like_counts(counts: Integers) -> bool:
-    """The steps of totals are daily counts: noisy, each on its own. The steps of daily counts instead make
-    up for one another, with a correlation of -0.5, and those of a computed curve have no noise."""
+    """Whether the series' steps have independent noise, as the daily counts within running totals do.
+
+    If the series were itself daily counts, a high day would make a step up and then a step down, so that
+    successive steps had a correlation of -0.5. The steps of a computed curve have no noise at all.
+    """
     steps = np.diff(counts.astype(float))
     bends = np.diff(steps)
     if np.mean((bends[:-1] < -1) & (bends[1:] > 1)) < 0.05:
@@ -85,7 +89,8 @@ def _hardly_falls(counts: Integers) -> bool:
 
 
 def _is_revised_totals(counts: Integers) -> bool:
-    """Judges the series with its falls taken out. A mistyped total makes a fall and a rise, so both go."""
+    """Judges the series with its falls taken out. A mistyped total makes both a fall and a rise, so the
+    larger step beside each fall is taken out too."""
     steps = np.diff(counts.astype(np.int64))
     falls, padded = np.flatnonzero(steps < 0), np.pad(steps, 1)
     beside = np.where(padded[falls] > padded[falls + 2], falls - 1, falls + 1).clip(0, len(steps) - 1)
@@ -98,7 +103,7 @@ def _is_revised_totals(counts: Integers) -> bool:
 def _is_totals(counts: Integers, prior: Prior) -> bool | None:
     """None if the series is too short or too flat to tell."""
     falls, rises = (counts[1:] < counts[:-1]).sum(), (counts[1:] > counts[:-1]).sum()
-    if prior is Prior.TOTALS:
+    if prior == "totals":
         return bool(10 * falls <= rises) if falls + rises >= 2 else None
     if falls + rises < _ENOUGH_CHANGES:
         return None
@@ -110,7 +115,7 @@ def _is_totals(counts: Integers, prior: Prior) -> bool | None:
         return False
     if 15 * falls > expected or 10 * falls > rises:
         return bool(_REVISIONS_FACTOR * falls < expected) and _is_revised_totals(counts)
-    if prior is Prior.OPEN:
+    if prior == "open":
         return not _grows_steadily(counts) or _steps_look_like_counts(counts)
     if len(counts) <= _LONGEST_STEADY_GROWTH and _grows_steadily(counts):
         return False

@@ -6,25 +6,29 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from streamer.feeds.answers import Refusal, argument, quoted
 from streamer.feeds.cells.fields import COUNTS
+from streamer.feeds.parsing.table import KEY, ReportTable
+from streamer.feeds.refusals import Refusal, argument, quoted
 from streamer.feeds.rules.groups import GroupWatch, advice_on_groups
 from streamer.feeds.spelling import counts, names
 from streamer.feeds.spelling.dates import time_of
 from streamer.feeds.spelling.periods import is_full_date
-from streamer.feeds.values.table import KEY, ReportTable
 
 _SAMPLE = 300
-# One group is half of all by chance now and then, but not on this many dates and this share of them.
+# One group may equal the sum of the others by chance, but not on this many dates and this share of them.
 _ENOUGH_TOTALS, _TOTALS_SHARE = 5, 0.8
 
 
 def one_row_a_date(table: ReportTable) -> ReportTable:
-    """Keeps the last. The counts may differ only in JSON Lines, or between the releases of one day."""
+    """Keeps the last row of each series, date and as_of.
+
+    Rows with different counts refuse the table, unless the later is a correction: in JSON Lines, or where
+    its as_of has a later time of day.
+    """
     repeated, layout = ~table.ends(*KEY), table.layout
     if not repeated.any() or layout.grid.is_log:
         return table.take(~repeated)
-    copies = repeated & ~table.ends("release")
+    copies = repeated & ~table.ends("as_of_time")
     if layout.grid.has_corrections or not copies.any():
         firsts, watch = np.flatnonzero(repeated)[:_SAMPLE], GroupWatch(layout.reading)
         for row, cells in _other_cells(table, np.union1d(firsts, firsts + 1).tolist()).items():
@@ -41,7 +45,7 @@ def one_row_a_date(table: ReportTable) -> ReportTable:
 
 def _other_cells(table: ReportTable, rows: Iterable[int]) -> dict[int, dict[str, str]]:
     """For each of these rows, its cells in the columns that are not read."""
-    numbers, used = {row: int(table["number"][row]) for row in rows}, table.layout.used
+    numbers, used = {row: int(table["row_number"][row]) for row in rows}, table.layout.used
     unused = [(n, name) for n, name in enumerate(table.layout.grid.header.cells) if n not in used]
     wanted, cells_of = set(numbers.values()), {}
     for number, cells in table.layout.grid.rows():
@@ -53,15 +57,15 @@ def _other_cells(table: ReportTable, rows: Iterable[int]) -> dict[int, dict[str,
 
 
 def _clash(table: ReportTable, clashes: list[int]) -> Refusal:
-    """Quotes none of the other cells, which may be a patient's."""
+    """Names the column that tells the rows apart, but none of its cells, which may be a patient's."""
     row, cells = clashes[0], _other_cells(table, [*clashes, *(n + 1 for n in clashes)])
     region, date = table.series[table["series"][row]].region, dt.date.fromordinal(table["date"][row])
-    first, second = table["number"][row : row + 2]
+    first, second = table["row_number"][row : row + 2]
     cause = f"rows {first} and {second} give different counts for {quoted(region)} on {date}"
     values = {name: len({each[name] for each in cells.values()}) for name in cells[row]}
     if not (differing := [name for name, cell in cells[row].items() if cell != cells[row + 1][name]]):
         return _bare_clash(table, cause)
-    # Groups have few values, and seldom numbers; other measures, such as rates, have many.
+    # A column of groups has few distinct cells, and seldom numbers. One of rates, say, has many.
     name = min(differing, key=lambda name: (counts.is_number(cells[row][name]), values[name]))
     cause += f", and differ in {quoted(name)}"
     if is_full_date(cells[row][name]) and "as_of" not in table.fields:
@@ -75,7 +79,8 @@ def _clash(table: ReportTable, clashes: list[int]) -> Refusal:
 
 
 def _bare_clash(table: ReportTable, cause: str) -> Refusal:
-    """Of rows that no other column tells apart. A few are mistakes, and running totals never add up."""
+    """For rows that no other column tells apart. --sum is the remedy only if many dates have several rows,
+    since a few are likelier to be mistakes, and if they are not running totals."""
     layout, date = table.layout, table.layout.name("date")
     may_add_up = table.starts(*KEY).mean() < 0.75 and not layout.says_totals
     advice, remedy = "keep one, add them up with --sum, or date a correction in an as_of column", {}
@@ -98,7 +103,8 @@ def total_among_groups(table: ReportTable) -> str | None:
     cells = _other_cells(table, (row for pair in ends for row in pair))
     largest = Counter(pair for a, b in ends for pair in cells[a].items() if pair not in cells[b].items())
     named = [p for p, n in largest.items() if names.key(p[1]) in names.TOTAL and n >= min(3, len(ends))]
-    # Cases of unknown age may be in the total alone. With sexes listed beside ages, the others make it twice.
+    # The others may add up to a little less, if cases of unknown age are in the total alone; or to a
+    # multiple, if the cases are listed once by age and again by sex.
     rests = [cases[a:b].sum() / cases[a:b].max() - 1 for a, b in groups if b > a + 2]
     fits = max(sum(0.98 * times <= rest <= times for rest in rests) for times in (1, 2, 3))
     if not named and fits < max(_ENOUGH_TOTALS, _TOTALS_SHARE * len(rests)):

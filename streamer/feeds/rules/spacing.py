@@ -5,8 +5,8 @@ import datetime as dt
 import numpy as np
 
 from filter_state.data.ledger import MAX_GAP_DAYS, MAX_RANGE_DAYS, MAX_YEARS
-from streamer.feeds.answers import Refusal, quoted
-from streamer.feeds.values.table import History, Integers, ReportTable
+from streamer.feeds.parsing.table import History, Integers, ReportTable
+from streamer.feeds.refusals import Refusal, quoted
 
 # When this share of a series' dates keep one weekday or one spacing, the others are slips or gaps.
 USUAL_SHARE = 0.75
@@ -31,16 +31,17 @@ def _spacing(dates: Integers) -> str | None:
 
 
 def check_spacing(table: ReportTable) -> None:
-    """Of the rows that do not give their own days. A log's three dates may well be three corrections."""
+    """Refuses or warns if dates are not as far apart as the period says. Rows with `days` are trusted."""
     histories = table.histories("date", (table.known("cases") | table.known("value")) & ~table.known("days"))
+    # Three dates of a log say nothing, since they may be three corrections.
     histories = [each for each in histories if len(each.dates) > 3 or not table.layout.grid.is_log]
     refuse_overlapping_weeks(histories if table.period == "week" else [])
     judged = [(series, _spacing(series.dates)) for series in histories if len(series.dates) >= 3]
     all_alike = len({spacing for _, spacing in judged}) == 1
     for series, spacing in judged:
         # Among daily series, a short one may fall on one weekday by chance.
-        is_telling = all_alike or (len(series.dates) > 7 and not table.period)
-        if is_telling and spacing and spacing != f"a {table.period}":
+        is_evidence = all_alike or (len(series.dates) > 7 and not table.period)
+        if is_evidence and spacing and spacing != f"a {table.period}":
             cause = f"the dates of {quoted(series.region)} are {spacing} apart"
             flag, span = _FLAGS.get(spacing, ("", ""))
             advice = f"give --{flag} if each count is the total of {span}" if flag else _OTHER_ADVICE
@@ -55,12 +56,12 @@ def check_spacing(table: ReportTable) -> None:
 
 def doubt_longer_periods(table: ReportTable) -> None:
     """Notices two months or years in a row among weeks, or six weeks in a row among days."""
-    places, run = np.unique(table.places()[~table.known("days")]), 2 if table.period else 6
-    gaps = np.lib.stride_tricks.sliding_window_view(np.append(np.diff(places), [0] * run), run)
+    dates, run = np.unique(table.timeline()[~table.known("days")]), 2 if table.period else 6
+    gaps = np.lib.stride_tricks.sliding_window_view(np.append(np.diff(dates), [0] * run), run)
     longer = np.isin(gaps, (28, 29, 30, 31, 365, 366) if table.period else 7).all(axis=1)
     # Gaps of 28 days alone are weeks that were left out.
     if (longer := longer & (gaps != 28).any(axis=1)).any():
-        first, kind = dt.date.fromordinal(places[longer.argmax()] % (1 << 32)), table.period or "day"
+        first, kind = dt.date.fromordinal(dates[longer.argmax()] % (1 << 32)), table.period or "day"
         cause = f"from {first}, dates are a {'month or a year' if table.period else 'week'} apart for a time"
         table.layout.warn(f"{cause}, but each count is read as a {kind}'s; {_OTHER_ADVICE}")
 

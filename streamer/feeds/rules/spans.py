@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamer.feeds.answers import Refusal, argument, quoted
+from streamer.feeds.parsing.table import UNKNOWN, Integers, ReportTable
+from streamer.feeds.refusals import Refusal, argument, quoted
 from streamer.feeds.rules.spacing import USUAL_SHARE, doubt_longer_periods
 from streamer.feeds.spelling import names, periods
-from streamer.feeds.values.table import UNKNOWN, Integers, ReportTable
 from streamer.messages.reports import EARLIEST_DATE, MAX_SPAN
 
 AHEAD_OF_AS_OF = "some counts are dated after their own as_of, which is when they were known; check both"
 _EPOCH = dt.date(1970, 1, 1).toordinal()
-# A greater share of the rows is no typing error, but something that the file means.
+# Up to this share of rows dated after their as_of are typing errors. More must be meant, and are kept.
 _MOST_ERRORS = 0.02
 # A patient who is found by a test may fall ill this much later.
 _LONGEST_INCUBATION_DAYS = 14
@@ -27,7 +27,7 @@ def month_of(dates: Integers) -> tuple[Integers, Integers]:
 
 
 def lengths(table: ReportTable) -> Integers:
-    """What a row says of itself wins over the table's period."""
+    """The days that each row covers: its own `days` if it has them, or else the table's period."""
     usual = month_of(table["date"])[1] if table.period == "month" else 7 if table.period else 1
     return np.where(table.known("days"), table["days"], usual)
 
@@ -39,7 +39,7 @@ def _period(table: ReportTable) -> periods.Period | None:
 
 
 def dated_by_last_day(table: ReportTable) -> ReportTable:
-    """It also settles the table's period, which so far is only that of numbered weeks or months."""
+    """Moves each date to the end of its period, and sets the table's `period` from the flags or the dates."""
     settings, is_numbered = table.layout.settings, bool(table.period)
     table = replace(table, period=_period(table))
     if table.known("days").any() and not settings.daily:
@@ -63,9 +63,9 @@ def without_future_counts(table: ReportTable) -> ReportTable:
     return table
 
 
-def _gaps(places: Integers) -> Integers:
+def _gaps(timeline: Integers) -> Integers:
     """How long each date is after the one before it in its series."""
-    distinct, which = np.unique(places, return_inverse=True)
+    distinct, which = np.unique(timeline, return_inverse=True)
     return np.asarray(np.diff(distinct, prepend=-(1 << 32))[which])
 
 
@@ -75,8 +75,9 @@ def _count_from_one_day(days: Integers, gaps: Integers) -> bool:
 
 
 def _refuse_other_days(table: ReportTable) -> None:
+    """A column named `days` may count from an outbreak's start, or go with dates that begin months."""
     refuse, (ends, days) = table.layout.refuse_unless_log, month_of(table["date"])
-    if _count_from_one_day(table["days"], _gaps(table.places())):
+    if _count_from_one_day(table["days"], _gaps(table.timeline())):
         cause = f"{quoted(table.layout.name('days'))} is read as the days that each count covers"
         refuse(Refusal(f"{cause}, which overlap; give --days-column '' if it is not", days_column=""))
     begins_month = (table["days"] == days) & (table["date"] == ends - days + 1)
@@ -88,14 +89,14 @@ def _from_both_ends(table: ReportTable) -> ReportTable:
     """A row that has a first and a last day is read by them, whatever the flags say."""
     dates, stated = table["date"], table["other_end"] > EARLIEST_DATE.toordinal()
     other = np.where(stated, table["other_end"], dates)
-    apart, gaps = np.abs(dates - other), _gaps(table.places(np.maximum(dates, other)))
+    apart, gaps = np.abs(dates - other), _gaps(table.timeline(np.maximum(dates, other)))
     # Some files end each period on the day on which the next begins.
     days = apart + (2 * (apart == gaps).sum() <= (gaps <= MAX_SPAN).sum())
     if not (stated := stated & (days > 0)).any() or _count_from_one_day(days, gaps):
         return table
     table = table.with_fields(date=np.where(stated & (other > dates), dates + days - 1, dates))
     if table.period and (odd := stated & (days != lengths(table))).any():
-        doubt = f"row {table['number'][odd.argmax()]} covers {days[odd.argmax()]} days"
+        doubt = f"row {table['row_number'][odd.argmax()]} covers {days[odd.argmax()]} days"
         table.layout.warn(f"not all rows are a {table.period} long ({doubt}); each is read by its two dates")
     table = table.with_fields(days=np.where(stated, days, UNKNOWN), has_both_ends=stated.astype(np.int32))
     if not table.period and (usual := np.median(days[stated])) in (7, 28, 29, 30, 30.5, 31):
@@ -104,7 +105,10 @@ def _from_both_ends(table: ReportTable) -> ReportTable:
 
 
 def of_one_resolution(table: ReportTable) -> ReportTable:
-    """A word does not say whether a row's date begins or ends its period, so other lengths are rejected."""
+    """Rejects the rows that a column calls a month or a year among weeks, say.
+
+    They cannot be read, because the word does not say whether the row's date begins or ends its period.
+    """
     says = table.known("resolution") & ~table.known("days") & ~table.known("other_end")
     if len(np.unique(found := table["resolution"][says])) < 2:
         return table
@@ -132,14 +136,14 @@ def _week_ends(table: ReportTable) -> Integers:
 
 
 def _on_usual_weekday(table: ReportTable) -> Integers:
-    """A holiday or a slip of the hand moves a week's date by a day or two."""
+    """Moves back a week's date that a holiday or a typing error has put off its series' usual weekday."""
     dates, series, free = table["date"], table["series"], ~table.known("days")
     weekdays = np.bincount(7 * series[free] + dates[free] % 7, minlength=7 * len(table.series)).reshape(-1, 7)
     has_usual = weekdays.max(axis=1) >= USUAL_SHARE * weekdays.sum(axis=1)
     shifts = np.where(free & has_usual[series], (weekdays.argmax(axis=1)[series] - dates + 3) % 7 - 3, 0)
     moved, odd = (dates + shifts).astype(np.int32), np.flatnonzero(shifts)
     # Two dates in one week stay apart, to be refused as an overlap.
-    if not len(odd) or len(np.unique(table.places(moved))) < len(np.unique(table.places())):
+    if not len(odd) or len(np.unique(table.timeline(moved))) < len(np.unique(table.timeline())):
         return dates
     before, after = (dt.date.fromordinal(each[odd[0]]) for each in (dates, moved))
     table.layout.warn(f"dates off their series' weekday are moved to it, such as {before} to {after}")

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamer.feeds.answers import Refusal, argument
 from streamer.feeds.cells.fields import COUNTS
+from streamer.feeds.parsing.table import KEY, UNKNOWN, Integers, ReportTable
+from streamer.feeds.refusals import Refusal, argument
 from streamer.feeds.rules.repeats import total_among_groups
-from streamer.feeds.values.table import KEY, UNKNOWN, Integers, ReportTable
 from streamer.messages.reports import MAX_COUNT, MAX_SUPPRESSED
 
 _ENOUGH_FALLS = 5
@@ -30,16 +30,18 @@ def summed(table: ReportTable) -> ReportTable:
 
 
 def _checked_groups(table: ReportTable, starts: Integers) -> ReportTable:
+    """Guards against sums that count cases twice, or lack a part."""
     if (total := total_among_groups(table)) is not None:
         cause = "--sum: one of the rows of a date is the total of the others, which would be counted twice"
         advice = f"pick it with --where {argument(total or 'COLUMN=VALUE')}, or pick each of the others"
         raise Refusal(f"{cause}; {advice}", where=[total] if total else None)
-    if not table.layout.settings.increments and (table.starts("release") & ~table.starts(*KEY)).any():
+    if not table.layout.settings.increments and (table.starts("as_of_time") & ~table.starts(*KEY)).any():
         table.layout.warn("--sum: the time of day in as_of is dropped, so all releases of a day are added up")
     parts, series = np.diff(starts, append=len(table)), table["series"][starts]
     if table.layout.says_totals and ((np.diff(parts) < 0) & (np.diff(series) == 0)).any():
         table.layout.warn("--sum: some dates lack a group's running total, which then counts as a fall")
-    # Each row that was rejected for its date, region or shape leaves one sum short of a part.
+    # A row that was rejected for its date, region or shape is missing from a sum that is not known. If no
+    # more sums are short of a part than rows were lost, those are the ones.
     if (lost := len(table.rejected) - (table["unreadable"] > 0).sum()) > 0:
         np.maximum.at(most := np.zeros(len(table.series), int), series, parts)
         if (short := parts < most[series]).sum() <= lost:
@@ -64,7 +66,7 @@ def accumulated(table: ReportTable) -> ReportTable:
 
 
 def refuse_increments(table: ReportTable) -> None:
-    """A revised count mostly rises from one as_of to the next; late additions mostly dwindle."""
+    """Notices increments that are not declared: they dwindle with each as_of, where revised counts rise."""
     versions = table.only(*KEY, "cases").take(table.known("cases")).sort("series", "date")
     revised = ~versions.starts("series", "date")[1:]
     before, after = versions["cases"][:-1][revised], versions["cases"][1:][revised]
@@ -75,7 +77,8 @@ def refuse_increments(table: ReportTable) -> None:
 
 
 def _added(table: ReportTable, kept: Integers, add: Callable[[Integers], Integers]) -> ReportTable:
-    """The `kept` rows with their counts added up. A sum with a hidden part has a bound, if that is small."""
+    """The `kept` rows, with counts that `add` has summed. A sum with suppressed parts is unknown, but gets
+    the sum of their bounds and its other parts as a bound, if that is small."""
 
     def sum_and_gaps(field: str) -> tuple[Integers, Integers]:
         known = table.known(field)
@@ -87,8 +90,8 @@ def _added(table: ReportTable, kept: Integers, add: Callable[[Integers], Integer
         sums[field] = np.where((gaps > 0) | (np.abs(known) > MAX_COUNT), UNKNOWN, known)
     known, gaps = sum_and_gaps("cases")
     if "at_most" in table.fields:
-        bound, hidden = known + sum_and_gaps("at_most")[0], add(table.known("at_most").astype(np.int64))
-        usable = (gaps > 0) & (gaps == hidden) & (bound >= 0) & (bound <= MAX_SUPPRESSED)
+        bound, bounded = known + sum_and_gaps("at_most")[0], add(table.known("at_most").astype(np.int64))
+        usable = (gaps > 0) & (gaps == bounded) & (bound >= 0) & (bound <= MAX_SUPPRESSED)
         sums["at_most"] = np.where(usable, bound, UNKNOWN)
     if ((sums["cases"] == UNKNOWN) & (known != 0)).any():
         table.layout.warn("a sum is unknown where a part is empty, hidden or rejected; --where picks others")

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamer.feeds.answers import Refusal, TooLittle, quoted
 from streamer.feeds.cells.fields import COUNTS
+from streamer.feeds.parsing.table import UNKNOWN, Integers, Mask, ReportTable
+from streamer.feeds.refusals import Refusal, TooLittle, quoted
 from streamer.feeds.rules import recognising_totals as shape
 from streamer.feeds.spelling import names
-from streamer.feeds.values.table import UNKNOWN, Integers, Mask, ReportTable
 from streamer.messages.reports import MAX_COUNT, MAX_SPAN
 
 _NO_ROW = -1
@@ -30,12 +30,12 @@ def are_running_totals(table: ReportTable) -> bool:
 
 
 def doubt_totals(table: ReportTable) -> None:
-    """For cases that are not said to be running totals. A row with a column of its own days is trusted."""
+    """Refuses or warns if cases look like running totals. Rows that state their `days` are trusted."""
     layout, kind = table.layout, f"{table.period}ly" if table.period else "daily"
     name, key = quoted(layout.name("cases")), layout.key("cases")
     histories = table.histories(rows=~table.known("days") | (table["has_both_ends"] > 0))
-    prior = shape.Prior.TOTALS if names.HINTS_CUMULATIVE.search(key) else shape.Prior.OPEN
-    prior = shape.Prior.DAILY if key in names.CASES[0] or layout.grid.is_log else prior
+    prior: shape.Prior = "totals" if names.HINTS_CUMULATIVE.search(key) else "open"
+    prior = "daily" if key in names.CASES[0] or layout.grid.is_log else prior
     if series := shape.running_totals(histories, prior):
         example = f"in {quoted(series.region)} it goes from {series.counts[0]} to {series.counts[-1]}"
         doubt = f"{name} looks like running totals ({example} and hardly falls); give --cumulative if it is"
@@ -47,14 +47,11 @@ def doubt_totals(table: ReportTable) -> None:
 
 
 def without_stray_totals(table: ReportTable) -> ReportTable:
-    """Some files give total deaths, imports or tests beside daily numbers."""
-    layout = table.layout
-    for field in (
-        [] if layout.says_totals else sorted(table.fields.keys() & {*COUNTS, "denominator"} - {"cases"})
-    ):
-        looks_so = not layout.settings.daily and shape.running_totals(
-            table.histories(field), shape.Prior.OPEN
-        )
+    """Leaves out running totals of deaths, imports or tests that stand beside daily numbers."""
+    if (layout := table.layout).says_totals:
+        return table
+    for field in sorted(table.fields.keys() & {*COUNTS, "denominator"} - {"cases"}):
+        looks_so = not layout.settings.daily and shape.running_totals(table.histories(field), "open")
         if looks_so or names.SAYS_CUMULATIVE.search(layout.key(field)):
             layout.warn(f"{quoted(layout.name(field))} looks like running totals, and is left out")
             table = table.only(*(name for name in table.fields if name != field))
@@ -90,7 +87,7 @@ def differences(table: ReportTable) -> ReportTable:
 
 
 def _restarts(table: ReportTable, rows: Integers, previous: Integers) -> Mask:
-    """Totals of the year or the season so far begin again from zero, which is no correction."""
+    """The rows at which totals for the year or the season so far begin again from zero."""
     layout, dates = table.layout, table["date"]
     plunges: Mask = (previous != _NO_ROW) & (table["cases"][rows] < table["cases"][previous] / 2)
     if not names.SAYS_RESTARTS.search(layout.key("cases")):
@@ -105,9 +102,13 @@ def _restarts(table: ReportTable, rows: Integers, previous: Integers) -> Mask:
 
 
 def _pairs(table: ReportTable) -> tuple[Integers, Integers, Integers]:
-    """The rows whose difference is new or changed, the row before each, and a row of the as_of behind it."""
+    """Which differences to report: for each, its total's row, the previous total's, and a row with its as_of.
+
+    The vintages are gone through in order. A revised total changes two differences, its own and the next
+    date's, so that one is reported again under the revision's as_of.
+    """
     dates, nothing = table["date"], np.zeros(0, np.int32)
-    known: dict[int, Integers] = {}
+    known: dict[int, Integers] = {}  # For each series, the row that stands for each of its dates.
     before = np.full(len(table), _NO_ROW, np.int32)
     found: list[tuple[Integers, Integers, Integers]] = [(nothing, nothing, nothing)]
     for start, stop in table.runs("as_of", "series"):

@@ -1,4 +1,4 @@
-"""A line list has no row for a day without cases."""
+"""Adds the zeros of a line list, which has no row for a day without cases."""
 
 import datetime as dt
 from dataclasses import replace
@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from filter_state.data.ledger import MAX_GAP_DAYS
-from streamer.feeds.answers import Refusal, quoted
 from streamer.feeds.cells.fields import COUNTS
 from streamer.feeds.formats.grid import MOST_ROWS
+from streamer.feeds.parsing.table import UNKNOWN, History, ReportTable
+from streamer.feeds.refusals import Refusal, quoted
 from streamer.feeds.rules.spacing import refuse_overlapping_weeks
 from streamer.feeds.rules.spans import month_of
-from streamer.feeds.values.table import UNKNOWN, History, ReportTable
 
 # The zeros begin and end with the outermost dates, so one mistyped year would add a great many.
 _LONELY_DAYS = 90
@@ -24,6 +24,7 @@ def with_zeros(table: ReportTable) -> ReportTable:
         name = quoted(layout.grid.header.cells[found[0]])
         layout.warn(f"each row counts as one; if {name} says for how many, give --cases-column")
     refuse_overlapping_weeks([History("the line list", known, known)] if period == "week" else [])
+    # Only the middle run of dates with no huge gap is kept.
     chains = np.cumsum(np.diff(known, prepend=known[0]) > MAX_GAP_DAYS)
     known = known[chains == chains[len(known) // 2]]
     far = (table["date"] < known[0]) | (table["date"] > known[-1])
@@ -37,6 +38,6 @@ def with_zeros(table: ReportTable) -> ReportTable:
         raise Refusal(f"with its zeros it would have over {MOST_ROWS:,} counts; pick fewer with --where")
     dates = np.tile(days, len(series))
     zeros = dict.fromkeys(table.fields, np.full_like(dates, UNKNOWN))
-    zeros |= dict.fromkeys((*COUNTS, "number", "unreadable"), np.zeros_like(dates))
+    zeros |= dict.fromkeys((*COUNTS, "row_number", "unreadable"), np.zeros_like(dates))
     zeros |= {"series": np.repeat(series, len(days)), "date": dates, "as_of": dates}
     return replace(table, fields={f: np.concatenate([table[f], zeros[f]]) for f in table.fields})

@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 import xxhash
 from pydantic import BaseModel, ValidationError
 
-from streamer.feeds.values.table import ReportTable
-from streamer.messages.reports import Received, Rejected
+from streamer.feeds.parsing.table import ReportTable
+from streamer.feeds.reading import Item
+from streamer.messages.reports import Rejected
 from streamer.settings.reading import ReadingSettings
 
-Item = Received | Rejected
 _MOST_KNOWN_REJECTIONS = 5000
 
 
@@ -21,19 +21,21 @@ class Batch(NamedTuple):
     items: list[Item]
     bookmark: str | None  # where to resume once this batch is committed; None for standard input
     progress: float | None  # the share of the input consumed
-    unsplit: int = 0  # reports since the last batch that replaced one of another group
+    unsplit: int = 0  # see `Reading.unsplit`
     table: ReportTable | None = None  # the whole table, with its last batch
 
 
 class Bookmark(BaseModel):
+    """How much of a file has been handed over. It is stored, as JSON, so its fields keep their names."""
+
     version: Literal[1] = 1
-    settings: str
+    settings: str  # a digest of the settings that it was read with
     digest: str = ""  # of a log's consumed lines, or of a whole table
 
     lines: int = 0  # of a log
     open_line: str | None = None  # the digest of a last line that was read without its line feed
 
-    reports: int = 0  # of a table
+    reports: int = 0  # of a table, as are the fields below
     rejected: int = 0
     finished: bool = False
     known_faults: tuple[str, ...] = ()  # digests of the rows that an earlier version had rejected
@@ -65,17 +67,17 @@ def rejection_digests(rejected: list[Rejected]) -> list[str]:
 
 
 def table_batches(table: ReportTable, digest: str, start: Bookmark, limit: int) -> Iterator[Batch]:
-    """The rejected rows that `start` does not know, and then the reports."""
+    """What `start` does not cover: first the rows that were not rejected before, and then the reports."""
     done, rejected_done = (start.reports, start.rejected) if start.digest == digest else (0, 0)
     digests, known = rejection_digests(table.rejected), set(start.known_faults)
     waiting = [n for n in range(rejected_done, len(digests)) if digests[n] not in known]
 
     def batch(items: list[Item], reports: int, rejected: int) -> Batch:
         all_rejected = rejected == len(digests)
-        place = Bookmark(settings=start.settings, digest=digest, reports=reports, rejected=rejected)
-        place.finished = all_rejected and reports == len(table)
-        place.known_faults = tuple(digests[:_MOST_KNOWN_REJECTIONS]) if all_rejected else start.known_faults
-        return Batch(items, str(place), reports / max(len(table), 1), table=table if place.finished else None)
+        mark = Bookmark(settings=start.settings, digest=digest, reports=reports, rejected=rejected)
+        mark.finished = all_rejected and reports == len(table)
+        mark.known_faults = tuple(digests[:_MOST_KNOWN_REJECTIONS]) if all_rejected else start.known_faults
+        return Batch(items, str(mark), reports / max(len(table), 1), table=table if mark.finished else None)
 
     while len(waiting) >= limit or (waiting and done == len(table)):
         some, waiting = waiting[:limit], waiting[limit:]

@@ -10,6 +10,7 @@ import xxhash
 from streamer.support.decoding import CHUNK_BYTES
 
 _OVERLAP_BYTES = 4096
+# Checking a large file again takes at most this share of the time.
 _AUDIT_TIME_SHARE = 0.02
 
 

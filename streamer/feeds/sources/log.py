@@ -5,11 +5,10 @@ from collections.abc import Iterator
 
 import xxhash
 
-from streamer.feeds.answers import Refusal
 from streamer.feeds.change_stream import ChangeStream
-from streamer.feeds.reading import Reading
-from streamer.feeds.sources.batch import Batch, Bookmark, Item
-from streamer.feeds.sources.growing_file import Rewritten
+from streamer.feeds.reading import Item, Reading
+from streamer.feeds.refusals import Refusal
+from streamer.feeds.sources.batch import Batch, Bookmark
 from streamer.messages.reports import MAX_MESSAGE_BYTES, Received, Report, reject
 from streamer.support.decoding import is_utf8
 
@@ -17,26 +16,8 @@ from streamer.support.decoding import is_utf8
 _KEPT_BYTES = MAX_MESSAGE_BYTES + 2
 
 
-class Lines:
-    """Splits text into lines, and keeps the count and digest of those consumed."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.unfinished = b""
-        self._digest = xxhash.xxh3_128()
-
-    @property
-    def digest(self) -> str:
-        return self._digest.hexdigest()
-
-    def split(self, text: bytes) -> list[bytes]:
-        *lines, self.unfinished = [line[:_KEPT_BYTES] for line in (self.unfinished + text).split(b"\n")]
-        return lines
-
-    def consume(self, lines: list[bytes]) -> None:
-        if lines:
-            self._digest.update(b"\n".join(lines) + b"\n")
-            self.count += len(lines)
+class StaleBookmark(Exception):
+    """The log no longer begins with the lines that its bookmark covers. Nothing has been handed over."""
 
 
 class Log:
@@ -44,8 +25,9 @@ class Log:
 
     def __init__(self, reading: Reading, start: Bookmark, limit: int) -> None:
         self._reading, self._start, self._limit = reading, start, limit
-        self._messages, self._lines = ChangeStream(reading), Lines()
-        self._open_line = start.open_line
+        self._messages = ChangeStream(reading)
+        self._lines, self._digest = 0, xxhash.xxh3_128()  # of the whole lines so far
+        self._unfinished, self._open_line = b"", start.open_line
         self._found_any = bool(start.lines or start.open_line)
         self._items: list[Item] = []
         self._last: Report | None = None
@@ -53,35 +35,35 @@ class Log:
         self.unread = 0.0  # the share of the latest text that has not been reached yet
 
     def feed(self, text: bytes) -> Iterator[Batch]:
-        lines = self._lines.split(text)
-        old = lines[: max(self._start.lines - self._lines.count, 0)]
-        self._lines.consume(old)
-        if old and self._lines.count == self._start.lines and self._lines.digest != self._start.digest:
-            raise Rewritten
-        for done, line in enumerate(lines[len(old) :], len(old)):
-            self.unread = 1 - done / len(lines)
-            yield from self._read(line)
-            self._lines.consume([line])
-            self._open_line = None
+        *lines, self._unfinished = [line[:_KEPT_BYTES] for line in (self._unfinished + text).split(b"\n")]
+        for done, line in enumerate(lines):
+            if self._lines >= self._start.lines:
+                self.unread = 1 - done / len(lines)
+                yield from self._read(line)
+                self._open_line = None
+            self._lines += 1
+            self._digest.update(line + b"\n")
+            if self._lines == self._start.lines and self._digest.hexdigest() != self._start.digest:
+                raise StaleBookmark
 
     def flush(self, *, final: bool) -> Iterator[Batch]:
         """Hands over what has been read. If `final`, a last line without a line feed counts too."""
-        if self._lines.count < self._start.lines:
-            raise Rewritten
-        if final and self._lines.unfinished:
-            yield from self._read(self._lines.unfinished)
-            self._open_line = _line_digest(self._lines.unfinished)
+        if self._lines < self._start.lines:
+            raise StaleBookmark
+        if final and self._unfinished:
+            yield from self._read(self._unfinished)
+            self._open_line = _line_digest(self._unfinished)
         if final and not self._found_any:
-            is_choosy = self._reading.settings.where or self._reading.settings.region
-            raise Refusal("no line matches --region and --where" if is_choosy else "it is empty")
-        if (self._lines.count, self._open_line) != self._handed_over:
+            has_filter = self._reading.settings.where or self._reading.settings.region
+            raise Refusal("no line matches --region and --where" if has_filter else "it is empty")
+        if (self._lines, self._open_line) != self._handed_over:
             yield self._hand_over()
 
     def _read(self, line: bytes) -> Iterator[Batch]:
-        """Adds the line to the batch, having first handed over a batch that it cannot join."""
+        """Adds the line to the batch. If the batch is full, or of another as_of, it is handed over first."""
         if self._open_line and self._open_line == _line_digest(line):
-            return
-        if not (items := read_line(self._messages, line, f"{self._reading.name}:{self._lines.count + 1}")):
+            return  # An earlier run read it, before it had its line feed.
+        if not (items := read_line(self._messages, line, f"{self._reading.name}:{self._lines + 1}")):
             return
         report = last.report if isinstance(last := items[-1], Received) else None
         if len(self._items) >= self._limit or (report and self._last and report.as_of != self._last.as_of):
@@ -92,10 +74,10 @@ class Log:
 
     def _hand_over(self) -> Batch:
         items, self._items, self._last = self._items, [], None
-        self._handed_over = (self._lines.count, self._open_line)
-        lines, settings = self._lines, self._start.settings
-        place = Bookmark(settings=settings, digest=lines.digest, lines=lines.count, open_line=self._open_line)
-        return Batch(items, str(place), 1.0, self._reading.take_unsplit())
+        self._handed_over = (self._lines, self._open_line)
+        settings, digest = self._start.settings, self._digest.hexdigest()
+        bookmark = Bookmark(settings=settings, digest=digest, lines=self._lines, open_line=self._open_line)
+        return Batch(items, str(bookmark), 1.0)
 
 
 def read_line(messages: ChangeStream, line: bytes, source: str) -> list[Item]:

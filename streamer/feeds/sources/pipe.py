@@ -8,20 +8,21 @@ from contextlib import closing
 
 import numpy as np
 
-from streamer.feeds.answers import TooLittle
 from streamer.feeds.formats.detection import Format, format_of
+from streamer.feeds.parsing.table import Integers, ReportTable
 from streamer.feeds.reading import Reading
+from streamer.feeds.refusals import TooLittle
 from streamer.feeds.sources.batch import Batch, rejection_digests, resume_from, table_batches
 from streamer.feeds.sources.log import Log
 from streamer.feeds.sources.log_start import can_be_read_by_line
 from streamer.feeds.sources.spool import Spool
-from streamer.feeds.values.table import Integers, ReportTable
 from streamer.messages.reports import MESSAGE_FIELDS
 from streamer.support.decoding import CHUNK_BYTES, TextDecoder
 from streamer.support.errors import UserError
 
 _IDLE_SECONDS = 0.04
-# A writer that pauses for less than this is taken to be in the middle of one file.
+# A writer that pauses for less than this is still writing: the first holds while the format is being told,
+# and the second within a table. A table that never pauses is read after the longest hold.
 _BURST_SECONDS, _TABLE_PAUSE_SECONDS = 0.02, 0.25
 _LONGEST_HOLD_SECONDS = 5.0
 _IDLE = Batch([], None, None)
@@ -47,7 +48,7 @@ class PipeReader:
                     reading.warn("no report yet, nor a known header (see --date-column); waiting for more")
         is_log = form is Format.LOG and can_be_read_by_line(decoder.head, reading)
         for batch in self._read_log(raw, decoder) if is_log else self._read_table(raw, form):
-            yield Batch(batch.items, None, None, batch.unsplit + reading.take_unsplit())
+            yield Batch(batch.items, None, None, reading.take_unsplit())
 
     def _has_input(self, patience: float) -> bool:
         # Windows can wait on sockets only, so there a read blocks.
@@ -111,7 +112,7 @@ class PipeReader:
             yield from self._news(spool.table())
 
     def _news(self, table: ReportTable) -> Iterator[Batch]:
-        # These digests are good within one process only, as `hash` is.
+        """The rows that were not in the table when it was last read, told apart by a hash of their fields."""
         rows: Integers = np.array([hash(name) for name in table.series], np.int64)[table["series"]]
         for field in MESSAGE_FIELDS:
             rows = (rows ^ rows >> 29) * 0x2545F4914F6CDD1D + table[field].astype(float).view(np.int64)

@@ -8,13 +8,13 @@ from tempfile import SpooledTemporaryFile
 
 import xxhash
 
-from streamer.feeds.answers import Refusal
 from streamer.feeds.formats import binary, change_events, delimited, records
 from streamer.feeds.formats.detection import Format, format_of
 from streamer.feeds.formats.grid import MOST_ROWS
+from streamer.feeds.parsing.table import ReportTable
 from streamer.feeds.reading import Reading
+from streamer.feeds.refusals import Refusal
 from streamer.feeds.rules.pipeline import read_table
-from streamer.feeds.values.table import ReportTable
 from streamer.support.decoding import TextDecoder
 from streamer.support.text import printable
 
@@ -66,6 +66,7 @@ class Spool:
     def _read_member(self, member: str, pieces: Iterator[bytes], name: str, reading: Reading) -> ReportTable:
         start, settings = next(pieces, b""), reading.settings
         form = format_of(TextDecoder(start, settings.encoding).head, member, settings, whole=True)
+        # --sheet has picked this file, and so is not the name of a sheet in it.
         if member.casefold().endswith((settings.sheet or "").casefold()):
             reading = replace(reading, settings=settings.model_copy(update={"sheet": None}))
         with closing(Spool(start, form or Format.CSV, reading)) as inner:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
 
-from streamer.feeds.answers import TooLittle, quoted
+from streamer.feeds.refusals import TooLittle, quoted
 
 _UNKNOWN = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "..", "...", ":", "?", "\\n"} | {
     *("na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "nd", "n/d", "n.d.", "null", "none"),
@@ -19,6 +19,7 @@ _ROUNDING_ERROR = 1e-6
 # A smaller population with a fraction is more likely given in thousands or millions.
 _SMALLEST_ESTIMATED_POPULATION = 1000
 _OTHER_MARK = {".": ",", ",": "."}
+# Such as 1.234, which may be a thousand or a fraction.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -96,8 +97,8 @@ def population(text: str, decimal_mark: str) -> int | None:
 
 def decimal_mark_of(cells: Iterable[str], separator: str, *, are_values: bool = False) -> str:
     """The decimal mark of these distinct cells, which are counts unless they `are_values`."""
-    evidence: list[tuple[str, str]] = []
-    doubtful: dict[str, str] = {}
+    evidence: list[tuple[str, str]] = []  # the cells that fit only one decimal mark, with that mark
+    doubtful: dict[str, str] = {}  # for each mark, a cell in which it may separate thousands or decimals
     plain_lengths = set()
     for cell in cells:
         if cell.isdecimal():

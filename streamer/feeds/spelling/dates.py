@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.feeds.answers import Refusal, TooLittle, argument, quoted
+from streamer.feeds.refusals import Refusal, TooLittle, argument, quoted
 
 # Dates with no year are held in this leap year until `years_after_first` places them.
 NO_YEAR = 4
@@ -43,13 +43,15 @@ _SHAPE = re.compile(
     r"[\s,./-]*(\d{1,4}|[a-z]+)[\s,./-]*(?<!\d(?=\d))(\d{1,4}|[a-z]+)(?:[\s,./-]*(?<!\d(?=\d))(\d{1,4}))?[\s.]*"
 )
 _ISO_WEEK_DAY = re.compile(r"(\d{4})-?w(\d\d?)-([1-7])")
-_NUMBERS = re.compile(r"\s*(\d{3,4})[-/.](\d\d?)(?:[-/.](\d\d?))?\b|\s*(\d\d?)[-/.](\d\d?)[-/.](\d{4})")
+_YEAR_MONTH_DAY = re.compile(
+    r"\s*(\d{3,4})[-/.](\d\d?)(?:[-/.](\d\d?))?\b|\s*(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
+)
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 Dates = list[dt.date | None]
 
 
-class Readings(NamedTuple):
+class Candidates(NamedTuple):
     """What one text means under each order of its numbers; None where that is no date."""
 
     day_first: dt.date | None
@@ -57,8 +59,8 @@ class Readings(NamedTuple):
     year_first: dt.date | None
 
 
-def _certain(date: dt.date | None) -> Readings:
-    return Readings(date, date, date)
+def _certain(date: dt.date | None) -> Candidates:
+    return Candidates(date, date, date)
 
 
 def _date(year: str | None, month: str, day: str) -> dt.date | None:
@@ -82,17 +84,18 @@ def month_number(word: str) -> str:
 
 
 def plain(text: str) -> str:
+    """In lower case and without accents."""
     letters = unicodedata.normalize("NFKD", text.strip().lower())
     return unicodedata.normalize("NFC", "".join(c for c in letters if not unicodedata.combining(c)))
 
 
 @lru_cache(maxsize=1 << 14)
-def readings(text: str) -> Readings:
+def candidates(text: str) -> Candidates:
     text = _TIME.sub("", plain(text[:80]))
     if re.fullmatch(r"\d{8}", text):
         if (usual := _date(text[:4], text[4:6], text[6:])) and 1900 <= usual.year < 2100:
             return _certain(usual)
-        return Readings(_date(text[4:], text[2:4], text[:2]), _date(text[4:], text[:2], text[2:4]), None)
+        return Candidates(_date(text[4:], text[2:4], text[:2]), _date(text[4:], text[:2], text[2:4]), None)
     if _UNIX_TIME.fullmatch(text):
         return _certain(dt.datetime.fromtimestamp(int(text[:10]), dt.UTC).date())
     if week_day := _ISO_WEEK_DAY.fullmatch(text):
@@ -108,11 +111,11 @@ def readings(text: str) -> Readings:
         return _certain(_date(first, middle, third or ""))
     day_first = _date(third, middle, first)
     month_first = day_first if second.isalpha() else _date(third, first, second)
-    return Readings(day_first, month_first, _date(first, middle, third) if third else None)
+    return Candidates(day_first, month_first, _date(first, middle, third) if third else None)
 
 
 def looks_like_date(text: str) -> bool:
-    return any(readings(text))
+    return any(candidates(text))
 
 
 def time_of(text: str) -> dt.time | None:
@@ -149,14 +152,14 @@ def _gaps(dates: Iterable[dt.date | None]) -> list[int]:
     return [(later - date).days for date, later in pairwise(sorted(filter(None, dates)))]
 
 
-def read_dates(texts: Sequence[str], date_format: str | None) -> Dates:
+def parse_dates(texts: Sequence[str], date_format: str | None) -> Dates:
     """The dates of a table's distinct date cells; None where a cell holds none."""
     _check_calendar(texts)
     if date_format:
         # A workbook's true dates and an as_of column are often ISO beside another format.
-        iso = {text: readings(text).year_first for text in texts if re.search(r"\d{4}-\d\d-\d\d", text)}
+        iso = {text: candidates(text).year_first for text in texts if re.search(r"\d{4}-\d\d-\d\d", text)}
         return [_formatted(text, date_format) or iso.get(text) for text in texts]
-    every = [readings(text) for text in texts]
+    every = [candidates(text) for text in texts]
     _check_year_is_last(texts, every)
     day_first, month_first = [each.day_first for each in every], [each.month_first for each in every]
     _check_order(texts, day_first, month_first)
@@ -165,7 +168,11 @@ def read_dates(texts: Sequence[str], date_format: str | None) -> Dates:
 
 def _check_calendar(texts: Sequence[str]) -> None:
     """Other calendars show in their years, and Ethiopia's in twelve months of 30 days and a 13th."""
-    found = [(m[1] or m[6], m[2] or m[5], m[3] or m[4] or 0) for text in texts if (m := _NUMBERS.match(text))]
+    found = [
+        (m[1] or m[6], m[2] or m[5], m[3] or m[4] or 0)
+        for text in texts
+        if (m := _YEAR_MONTH_DAY.match(text))
+    ]
     years, months, days = np.array(found, int).reshape(-1, 3).T
     foreign = ((years < 1500) | (years > dt.date.today().year + 30)).sum()
     impossible = ((months == 13) & (days > 0) & (days <= 6)) | ((months == 2) & (days >= 29))
@@ -173,8 +180,9 @@ def _check_calendar(texts: Sequence[str]) -> None:
         raise Refusal(f"its dates seem to be of {OTHER_CALENDAR}")
 
 
-def _check_year_is_last(texts: Sequence[str], every: Sequence[Readings]) -> None:
-    """A year of two digits usually comes last, but 21-03-01 and 21-03-02 lie closer if it comes first."""
+def _check_year_is_last(texts: Sequence[str], every: Sequence[Candidates]) -> None:
+    """A year of two digits is taken to come last, unless the dates would lie closer together if it came
+    first, as 21-03-01 and 21-03-02 do. Then the user must say."""
     doubtful = {text: each for text, each in zip(texts, every, strict=True) if len(set(each)) > 1}
     if 10 * sum(bool(each.year_first) for each in doubtful.values()) <= 9 * len(doubtful):
         return
@@ -186,6 +194,7 @@ def _check_year_is_last(texts: Sequence[str], every: Sequence[Readings]) -> None
 
 
 def _check_order(texts: Sequence[str], day_first: Dates, month_first: Dates) -> None:
+    """Refuses dates that fit both orders, and a column that mixes the two in more than a few cells."""
     differing = [each for each in zip(texts, day_first, month_first, strict=True) if each[1] != each[2]]
     if not differing:
         return
@@ -204,6 +213,7 @@ def _check_order(texts: Sequence[str], day_first: Dates, month_first: Dates) -> 
 
 
 def _format_like(example: str, first: str, second: str) -> str:
+    """A --date-format with the separators and the length of year of this example."""
     match = re.match(r"\d\d?(\D*)\d\d?(?:(\D*)(\d{4}|\d\d))?", example)
     if not match:
         return f"{first}/{second}/%Y"

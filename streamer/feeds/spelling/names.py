@@ -143,6 +143,7 @@ RECOVERED = (
     _keys("cumulative_recovered cum_recovered total_recovered dimessi_guariti"),
 )
 
+# Patterns for keys. What a name SAYS is believed; what it HINTS must also show in the numbers.
 SAYS_CUMULATIVE = re.compile(r"^cum|cum$|[ck]umul|^acum|^ytd|ytd$|todate|sofar|runningtotal|累[計计]")
 SAYS_RESTARTS = re.compile(r"ytd|year|season")
 SAYS_PROPORTION = re.compile(r"proportion|fraction")
@@ -160,8 +161,14 @@ JHU_COUNTRY = key("Country/Region")
 
 
 def likeness_to_a_count(name: str) -> tuple[bool, ...]:
+    """A key to sort by."""
     return LIKE_CASES.fits(name), LIKE_COUNT.fits(name), not LIKE_RATE.fits(name)
 
 
 def measure_in(name: str) -> str | None:
     return next((measure.value for measure, likeness in LIKE_VALUE.items() if likeness.fits(name)), None)
+
+
+def reading_as_values(name: str) -> dict[str, str]:
+    """The settings that are likeliest to read this column, if it holds no counts."""
+    return {"measure": measure_in(name) or Measure.RATE.value, "value_column": name}

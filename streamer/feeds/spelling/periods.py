@@ -6,7 +6,7 @@ import re
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from streamer.feeds.spelling.dates import NO_YEAR, looks_like_date, month_number, plain, readings
+from streamer.feeds.spelling.dates import NO_YEAR, candidates, looks_like_date, month_number, plain
 
 Period = Literal["week", "month"]
 # The weekday on which each calendar's weeks begin. DHIS2 names its calendars in the week, as in 2024SunW1.
@@ -65,7 +65,7 @@ def both_ends(text: str) -> tuple[str, str] | None:
 
 
 def _has_day_month_and_year(text: str) -> bool:
-    return len(text) >= 6 and any(date and date.year != NO_YEAR for date in readings(text))
+    return len(text) >= 6 and any(date and date.year != NO_YEAR for date in candidates(text))
 
 
 def names_a_time(text: str) -> bool:

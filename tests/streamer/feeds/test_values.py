@@ -145,7 +145,7 @@ def test_a_bad_row_is_rejected_by_name(feed, row, field):
 
 @pytest.mark.parametrize("row", ["x,A,1\n", "x\n"])
 def test_a_table_with_a_flood_of_bad_rows_is_refused(feed, monkeypatch, row):
-    for module in ("cells.gathering", "values.assembly"):
+    for module in ("cells.gathering", "parsing.assembly"):
         monkeypatch.setattr(f"streamer.feeds.{module}.MOST_REJECTED", 10)
     assert len(feed.read(csv_of([5]) + row * 10)) == 11
     assert "over 10 of its rows" in feed.refusal(csv_of([5]) + row * 20)

@@ -13,18 +13,12 @@ from numpy.typing import NDArray
 from streamer.feeds.cells.fields import COUNTS
 from streamer.feeds.cells.layout import Layout
 from streamer.feeds.spelling.periods import Period
-from streamer.messages.reports import (
-    REPORT_FIELDS,
-    VALUE_FIELDS,
-    Received,
-    Rejected,
-    reject,
-    unchecked_report,
-)
+from streamer.messages.reports import REPORT_FIELDS, Received, Rejected, reject, unchecked_report
 from streamer.messages.series_names import Labels
 
 UNKNOWN = -(2**31)
 KEY = ("as_of", "series", "date")  # Rows that agree in these are of one report.
+_TYPES = {"date": dt.date.fromordinal, "as_of": dt.date.fromordinal, "value": float, "denominator": float}
 Integers = NDArray[np.signedinteger[Any]]
 Mask = NDArray[np.bool_]
 
@@ -44,11 +38,11 @@ class History(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ReportTable:
-    """`fields` holds "number" (the row's place in the file) and the fields that the file has.
+    """`fields` holds "row_number" (its line or item in the file) and the fields that the file has.
 
     Dates are ordinals, only "value" and "denominator" have fractions, and an empty cell is UNKNOWN. For the
     region and the labels stands "series", an index into the sorted `series`. A row that is rejected for a
-    number stays as "unreadable" until sums are made.
+    number stays, marked as "unreadable", until sums are made, so that its sum is unknown and not too small.
     """
 
     fields: dict[str, Integers]
@@ -88,8 +82,11 @@ class ReportTable:
         more = [reject(reason, source, "" if is_private else each.to_json()) for each, source in reports]
         return replace(self.take(~rows), rejected=self.rejected + more)
 
-    def places(self, dates: Integers | None = None) -> Integers:
-        """Each row's series and date as one number. Those of two series are millions of years apart."""
+    def timeline(self, dates: Integers | None = None) -> Integers:
+        """Each row's series and date as one number, so that all series can be searched for gaps at once.
+
+        Within a series the numbers differ as the dates do. Two series are millions of years apart.
+        """
         return self["series"].astype(np.int64) << 32 | (self["date"] if dates is None else dates)
 
     def starts(self, *fields: str) -> Mask:
@@ -100,6 +97,7 @@ class ReportTable:
         return differs
 
     def ends(self, *fields: str) -> Mask:
+        """Whether each row differs from the one after it in one of these fields."""
         return np.roll(self.starts(*fields), -1)
 
     def runs(self, *fields: str) -> Iterator[tuple[int, int]]:
@@ -130,10 +128,8 @@ class ReportTable:
             if field not in self.fields:
                 return repeat(None)
             numbers = self[field][start:stop].tolist()
-            meaning = (
-                dt.date.fromordinal if field in ("date", "as_of") else float if field in VALUE_FIELDS else int
-            )
+            meaning = _TYPES.get(field, int)
             return map({number: meaning(number) for number in set(numbers) - {UNKNOWN}}.get, numbers)
 
-        sources = [f"{self.layout.grid.source}{number}" for number in values("number")]
+        sources = [f"{self.layout.grid.source}{number}" for number in values("row_number")]
         return list(map(Received, map(unchecked_report, *map(values, REPORT_FIELDS)), sources))

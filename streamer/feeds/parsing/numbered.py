@@ -4,8 +4,8 @@ import datetime as dt
 import re
 from collections import Counter
 
-from streamer.feeds.answers import Refusal, quoted
 from streamer.feeds.cells.layout import Layout
+from streamer.feeds.refusals import Refusal, quoted
 from streamer.feeds.spelling import names
 from streamer.feeds.spelling.dates import OTHER_CALENDAR
 from streamer.feeds.spelling.periods import FIRST_WEEKDAYS, Numbered, Period, end_of_month, end_of_week
@@ -32,7 +32,7 @@ def _period(numbers: dict[str, Numbered], said: Period | None, layout: Layout) -
     key, settings, example = layout.key("date"), layout.settings, quoted(max(numbers))
     if max(n.number for n in numbers.values()) == 13 < len(numbers) and not (said or key in names.WEEK):
         raise Refusal(f"its years have 13 months, and so may be of {OTHER_CALENDAR}")
-    # One number over 12 among many is a typing error.
+    # A single number over 12 among many is a typing error, and does not make them weeks.
     passes_12 = _ENOUGH_MONTHS * sum(each.number > 12 for each in numbers.values()) >= len(numbers)
     if said == "week" or (not said and key not in names.MONTH and (key in names.WEEK or passes_12)):
         if settings.monthly:

@@ -7,7 +7,8 @@ from typing import Any
 from streamer.support.errors import UserError
 from streamer.support.text import printable
 
-_LONGEST, _MOST = 60, 30
+MEASURE_ADVICE = "--measure rate, percent or level for other numbers"
+_LONGEST, _MOST = 60, 30  # letters of one text, and texts in a list
 
 
 class Refusal(UserError):

@@ -1,4 +1,4 @@
-"""The dates of a table, where they take more than their spelling: several columns, years and time zones."""
+"""Parses a table's dates, which may take several columns, lack their year or need a time zone."""
 
 import datetime as dt
 import re
@@ -8,12 +8,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from streamer.feeds.answers import Refusal, quoted
 from streamer.feeds.cells.gathering import Cells, Column, distinct_pairs
 from streamer.feeds.cells.layout import Layout
+from streamer.feeds.parsing.column import Parsed, parse
+from streamer.feeds.parsing.numbered import last_days
+from streamer.feeds.refusals import Refusal, quoted
 from streamer.feeds.spelling import counts, dates, names, periods
-from streamer.feeds.values.column import Values, read_column
-from streamer.feeds.values.numbered import last_days
 from streamer.messages.reports import Date
 
 Meanings = dict[str, dt.date | None]
@@ -29,11 +29,11 @@ _CAUSES = {
     r"\d{4}(\W?(Q|BiW)\d+)?": "numbers a year, a quarter or a fortnight; give its last day, and its 'days'",
 }
 _FOREIGN_YEAR = 2060  # Nepal's calendar is past it, and so is Thailand's 67 if it is read as 2067.
-# In UTC, midnight in the zone that is furthest ahead.
+# The time in UTC when it is midnight at UTC+14, the zone that is furthest ahead.
 _EARLIEST_MIDNIGHT = dt.time(10)
 
 
-def read_dates(cells: Cells, layout: Layout) -> tuple[dict[str, Values], periods.Period | None]:
+def read_dates(cells: Cells, layout: Layout) -> tuple[dict[str, Parsed], periods.Period | None]:
     """The fields about time, and the period if the dates number weeks or months."""
     settings, found = layout.settings, {f: cells.columns[each[0]] for f, each in layout.fields.items()}
     columns = {"date": _joined(cells, layout)} | {f: found[f] for f in ("as_of", "other_end") if f in found}
@@ -44,21 +44,21 @@ def read_dates(cells: Cells, layout: Layout) -> tuple[dict[str, Values], periods
     texts = list(dict.fromkeys(text for column in columns.values() for text in column.texts))
     numbers = {} if settings.date_format else {t: each for t in texts if (each := periods.numbered(t))}
     days = [text for text in texts if text not in numbers]
-    meanings = dict(zip(days, dates.read_dates(days, settings.date_format), strict=True))
+    meanings = dict(zip(days, dates.parse_dates(days, settings.date_format), strict=True))
     meanings, period = meanings | _in_time_zone(meanings, layout), None
-    # Among dates, a stray 2024-03 is one that lost its day.
+    # They number weeks or months if most texts do. Among whole dates, 2024-03 is a date that lost its day.
     if sum(1 if text in numbers else -bool(meanings[text]) for text in columns["date"].texts) > 0:
         period_ends, period = last_days(numbers, layout)
         meanings |= period_ends
     columns["date"] = _with_years(columns["date"], meanings, settings.year)
-    read = {f: read_column(columns[f], Date, partial(_date, meanings, f)) for f in columns}
-    if "other_end" in read:  # It may lie in the future, and a row does without it.
-        read["other_end"] = read_column(columns["other_end"], dt.date, meanings.get)
+    read = {f: parse(columns[f], Date, partial(_date, meanings, f)) for f in columns}
+    if "other_end" in read:  # It may lie in the future, and is left unknown if it cannot be read.
+        read["other_end"] = parse(columns["other_end"], dt.date, meanings.get)
     if "as_of" in read and len(set(map(dates.time_of, columns["as_of"].texts))) > 1:
-        read["release"] = read_column(columns["as_of"], int, _second_of_day)
+        read["as_of_time"] = parse(columns["as_of"], int, _second_of_day)
     if "resolution" in found:
         lengths = periods.LENGTH_OF_WORD
-        read["resolution"] = read_column(found["resolution"], int, lambda text: lengths.get(names.key(text)))
+        read["resolution"] = parse(found["resolution"], int, lambda text: lengths.get(names.key(text)))
     return read, period
 
 
@@ -105,25 +105,25 @@ def _with_years(column: Column, meanings: Meanings, year: int | None) -> Column:
     if 2 * yearless.sum() <= sum(map(bool, found)):
         return column
     rows, example = yearless[column.codes], column.texts[yearless.argmax()]
-    # Spreadsheets write March 2021 as Mar-21. As days, they would change more often than their months.
+    # Spreadsheets write March 2021 as Mar-21. If the numbers were days, they would vary more than the months.
     months, numbers = zip(*((date.month, date.day) for date in found if date), strict=True)
     if len(set(months)) > len(set(numbers)) and re.fullmatch(r"\D{3}-\d\d", example):
         raise Refusal(f"{quoted(example)} seems to be a month; give --date-format %b-%y", date_format="%b-%y")
     days = np.array([date.timetuple().tm_yday - 1 if date else 0 for date in found], np.int32)
-    pairs, places = distinct_pairs(dates.years_after_first(days[column.codes[rows]]), column.codes[rows])
+    pairs, which = distinct_pairs(dates.years_after_first(days[column.codes[rows]]), column.codes[rows])
 
     def starting_in(year: int) -> list[str]:
         return [f"{year + later}-{found[code]:%m-%d}" for later, code in pairs]
 
     if year is None:
         today = dt.date.today()
-        tried = ((y, dates.read_dates(starting_in(y), None)) for y in range(today.year, 1900, -1))
+        tried = ((y, dates.parse_dates(starting_in(y), None)) for y in range(today.year, 1900, -1))
         latest = next((y for y, days in tried if all(day and day <= today for day in days)), today.year)
         advice = f"give --year with the year of the earliest ({latest} is only the latest that fits)"
         raise Refusal(f"dates such as {quoted(example)} have no year; {advice}", year=latest)
     dated, codes = starting_in(year), column.codes.copy()
-    meanings |= {text: dates.readings(text).year_first for text in dated}
-    codes[rows] = len(column.texts) + places
+    meanings |= {text: dates.candidates(text).year_first for text in dated}
+    codes[rows] = len(column.texts) + which
     return Column([*column.texts, *dated], codes)
 
 
@@ -144,7 +144,8 @@ def _in_time_zone(meanings: Meanings, layout: Layout) -> Meanings:
 
 
 def _are_midnights_elsewhere(stamps: list[dt.datetime]) -> bool:
-    """One time of day, or two with summer time. Without an offset, 18:00 is more likely a bulletin's hour."""
+    """Whether the stamps look like local midnight written in UTC: all at one time late in the day, or at two
+    because of summer time. Without an offset only the evening counts, as 18:00 may be a release time."""
     times = {stamp.time() for stamp in stamps}
     earliest = _EARLIEST_MIDNIGHT if stamps[0].tzinfo else dt.time(21)
     is_round = all(time >= earliest and time.minute % 15 == 0 for time in times)
