@@ -2,7 +2,7 @@
 
 import datetime as dt
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,16 +23,15 @@ Columns = dict[str, list[Any]]
 def as_table(data: Any) -> Any:
     """An eager frame, or a dict of columns. Results come back as the same kind of thing."""
     if isinstance(data, Mapping):
-        is_by_date = data and all(map(np.isscalar, data.values())) and _are_times(_values("", list(data)))
+        is_by_date = not any(map(is_collection, data.values())) and _are_times(_values("", list(data)))
         return {"date": list(data), "cases": list(data.values())} if is_by_date else data
     if isinstance(data, list | np.ndarray) and _are_times(_values("", data[:100])):
         return {"date": data}
     if nw.dependencies.is_pandas_index(data):
         data = data.to_series().reset_index(drop=True)
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
-        return {
-            name: [row.get(name) for row in data] for name in {name: None for row in data for name in row}
-        }
+        names = dict.fromkeys(name for row in data for name in row)
+        return {name: [row.get(name) for row in data] for name in names}
     if nw.dependencies.is_pandas_series(data):
         # After groupby, a Series may be named as its index is.
         is_named = data.name is not None and data.name not in data.index.names
@@ -51,6 +50,8 @@ def as_table(data: Any) -> Any:
 
 
 def columns_of(table: Any) -> Columns:
+    if isinstance(table, Mapping) and table and all(map(nw.dependencies.is_pandas_series, table.values())):
+        table = nw.dependencies.get_pandas().DataFrame(table)  # It matches their rows by their indexes.
     if isinstance(table, Mapping):
         named = list(table.items())
     elif nw.dependencies.is_pandas_dataframe(table):
@@ -80,8 +81,8 @@ def implied_settings(data: Any, columns: Columns, settings: ReadingSettings) -> 
     if is_pair or (is_series and list(columns)[-1] in others):
         implied["cases_column" if settings.takes_counts else "value_column"] = others[-1]
     # Columns whose names tell nothing may be the regions, as `pivot` makes them.
-    is_telling = header.maybe_counts(settings) or header.dated(settings) or any(map(measure_in, others))
-    is_wide = len(others) > 1 and not (is_telling or is_series or settings.line_list)
+    has_known_layout = header.maybe_counts(settings) or header.dated(settings) or any(map(measure_in, others))
+    is_wide = len(others) > 1 and not (has_known_layout or is_series or settings.line_list)
     if not (is_wide or settings.regions_in_columns or region_columns(header, settings)):
         implied["region"] = DEFAULT_REGION
     return {name: value for name, value in implied.items() if not getattr(settings, name)}
@@ -93,14 +94,21 @@ def write_rows(path: Path, columns: Columns) -> None:
     path.write_text(f"[{','.join(rows)}]", encoding="utf-8")
 
 
+def is_collection(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
 def _index_levels(frame: Any) -> list[tuple[object, Any]]:
-    """Those that say something. Without a name, times are the dates, and words beside them the regions."""
-    levels, has_dates = [], Header(list(map(_name, frame.columns))).maybe_dates(ReadingSettings())
+    """The levels of the index, as columns. One without a name is left out, unless it holds the frame's only
+    dates, or holds words beside dates in another level or in the header. Those are the regions."""
+    header, levels = Header(list(map(_name, frame.columns))), []
+    has_dates = header.maybe_dates(ReadingSettings())
+    may_be_regions = frame.index.nlevels > 1 or header.dated(ReadingSettings())
     for n, name in enumerate(frame.index.names):
         level = frame.index.get_level_values(n).to_series()
         if name is None and not has_dates and _are_times(_values(name, level)):
             name = "date"
-        elif name is None and frame.index.nlevels > 1 and level.dtype.kind == "O" and not has_dates:
+        elif name is None and may_be_regions and level.dtype.kind == "O" and not has_dates:
             name = "region"
         if name is not None and name not in list(frame.columns):
             levels.append((name, level))
@@ -113,25 +121,25 @@ def _are_times(values: list[Any]) -> bool:
 
 
 def _name(label: object) -> str:
-    """Of a label with several levels, as `pivot_table` makes them, the innermost."""
+    """A column's label as text. Of several levels, as `pivot_table` makes them, it takes the innermost."""
     parts = label if isinstance(label, tuple) else [label]
     return next((text for part in reversed(parts) if (text := cell_text(_cell(part)))), "")
 
 
 def _values(name: object, values: Any) -> list[Any]:
-    """With None for whatever a library means by unknown."""
+    """A column's cells, with None for whatever its library means by unknown."""
     series = nw.from_native(values, series_only=True, pass_through=True)
     if isinstance(series, nw.Series):
         pairs = zip(series.to_list(), series.is_null().to_list(), strict=True)
         values = [None if is_null else value for value, is_null in pairs]
-    elif isinstance(values, str | Mapping) or not hasattr(values, "__iter__"):
+    elif isinstance(values, Mapping) or not is_collection(values):
         raise ValueError(f"data[{name!r}] must be a column, with a value for each row")
     return list(map(_cell, values))
 
 
 def _cell(value: Any) -> str | float | None:
     if isinstance(value, np.floating):
-        return float(str(value))  # By its digits, or a float32's 0.1 would gain more.
+        return float(str(value))  # Converted directly, a float32's 0.1 would be 0.10000000149.
     if value is None or isinstance(value, float):
         return value
     if (pandas := nw.dependencies.get_pandas()) and isinstance(value, pandas.Period):

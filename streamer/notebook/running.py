@@ -15,7 +15,7 @@ from tqdm import tqdm
 from streamer.feeds import Refusal
 from streamer.feeds.formats.grid import cell_text
 from streamer.monitoring.monitor import Monitor
-from streamer.notebook.inputs import as_table, columns_of, implied_settings, write_rows
+from streamer.notebook.inputs import as_table, columns_of, implied_settings, is_collection, write_rows
 from streamer.notebook.result import Estimated
 from streamer.notebook.wording import as_keywords, in_keywords
 from streamer.settings import Settings
@@ -28,7 +28,7 @@ from streamer.viewing.reader import open_reader
 
 _KNOWN = ReadingSettings.model_fields.keys() | EstimationSettings.model_fields.keys()
 _QUIET_SECONDS, _REDRAW_SECONDS = 1.0, 0.25
-_CALLER = 3  # The frames between a warning and the user's own line.
+_CALLER = 3  # The stack level of the user's own line, at which warnings are reported.
 
 
 def estimate(data: Any, given: dict[str, Any]) -> Estimated:
@@ -48,9 +48,8 @@ def estimate(data: Any, given: dict[str, Any]) -> Estimated:
             settings = Settings.model_validate(given | implied | {"state": state, "out": out})
             doubts = [*settings.doubts(), *_run(feed, settings)]
             with open_reader(state) as reader:
-                doubts += [
-                    f"{name!r} could not be computed in full: {why}" for name, why in reader.faults().items()
-                ]
+                for name, why in reader.faults().items():
+                    doubts.append(f"{name!r} could not be computed in full: {why}")
                 if not reader.fingerprints():
                     raise UserError("; ".join(["nothing could be estimated", *doubts]))
                 result = Estimated(reader, table)
@@ -70,9 +69,7 @@ def _as_in_toml(given: dict[str, Any]) -> dict[str, Any]:
     names = {key: value for key, value in given.items() if key == "region" or key.endswith("_column")}
     given = given | {key: cell_text(value) for key, value in names.items() if value is not None}
     if isinstance(where := given.get("where"), Mapping):
-        allowed = {
-            name: each if isinstance(each, list | tuple | set) else [each] for name, each in where.items()
-        }
+        allowed = {name: each if is_collection(each) else [each] for name, each in where.items()}
         given["where"] = [f"{name}={cell_text(value)}" for name in allowed for value in allowed[name]]
     return given
 
@@ -86,9 +83,8 @@ def _run(feed: Path, settings: Settings) -> list[str]:
             doubts.append(text)
 
     with open_store(settings.state) as store, _progress_bar() as on_commit:
-        tally = Embedded(settings, store, Monitor(settings), threading.Event(), on_commit).run(
-            feed, tell=tell
-        )
+        daemon = Embedded(settings, store, Monitor(settings), threading.Event(), on_commit)
+        tally = daemon.run(feed, tell=tell)
     if first := tally.first_rejected:
         row = first.payload or first.source
         doubts.append(f"{tally.rejected:,} of the rows were rejected; the first, {row}: {first.reason}")
@@ -97,7 +93,7 @@ def _run(feed: Path, settings: Settings) -> list[str]:
 
 @contextmanager
 def _progress_bar() -> Iterator[Callable[[Tally], None]]:
-    """A thread keeps its clock going, since compiling or one long series gives no sign of life."""
+    """Yields what to call at each commit. A thread redraws the bar, so its clock runs between commits."""
     done, latest = threading.Event(), [0.0]
 
     def show() -> None:

@@ -151,6 +151,11 @@ HABITS = {
     ),
     "a pivot": (LONG.pivot_table(["cases"], "date", "place"), {"regions_in_columns": True}, DATES),
     "a column a day": (LONG.pivot_table("cases", "place", "date"), {}, DATES),
+    "a column a day, by unnamed rows": (pd.DataFrame({"all": FEW}, INDEX).T, {}, DATES),
+    "a dict of Series by date": ({"all": pd.Series(FEW, INDEX)}, {"regions_in_columns": True}, DATES),
+    "a dict of Series in two orders": ({"date": LONG["date"], "cases": LONG["cases"][::-1]}, {}, DATES),
+    "a dict by date with an unknown": (dict(zip(DATES, [*FEW, None], strict=False)), {}, DATES),
+    "a choice from an array": (LONG, {"where": {"place": np.array(["all", "none"])}}, DATES),
     "a lazy frame": (pl.LazyFrame({"date": DATES[:6], "cases": FEW}), {}, DATES),
     "records": (LONG.to_dict("records"), {"where": {"place": ["all", "none"]}}, DATES),
     "arrays": ({"date": INDEX.to_numpy(), "cases": np.array(FEW, np.float32)}, {}, DATES),
@@ -166,6 +171,11 @@ def test_data_are_taken_as_a_notebook_holds_them(habit):
     rows = zip(found["region"], found["date"], found["cases"], strict=True)
     known = [(region, str(date)[:10], cases) for region, date, cases in rows if pd.notna(cases)]
     assert known == [("all", str(date), cases) for date, cases in zip(dates, FEW, strict=False)]
+
+
+def test_a_transposed_frame_keeps_its_regions_apart():
+    found = estimate(pd.DataFrame({"A": FEW, "B": FEW[::-1]}, INDEX).T, **QUICK).estimates
+    assert found.groupby("region")["cases"].agg(list).to_dict() == {"A": FEW, "B": FEW[::-1]}
 
 
 def test_numbers_can_name_regions_and_labels():
