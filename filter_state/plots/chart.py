@@ -22,9 +22,9 @@ from filter_state.data.rhythm import (
 MOST_SEASONS = 3
 _LEVELS = {"median": 0.5, "lo50": 0.25, "hi50": 0.75, "lo95": 0.025, "hi95": 0.975}
 _PERIOD_FIELDS = ("start", "date", "cases", "value", "measure", "flags", "nowcast", "rt", "p_growing", "ess")
-# A forecast's far tail runs off the top rather than flatten the counts by more than this.
+# The axis reaches at most this many times the highest count. A forecast's 95% bound beyond that is cut off.
 _MOST_HEADROOM: dict[Rhythm, int] = {"day": 2, "week": 5, "month": 5}
-# Likewise Rt, whose interval is very wide where there are hardly any cases.
+# Rt's 95% bound is cut off here, since it is very wide where there are hardly any cases.
 _HIGHEST_RT_BOUND = 4.0
 
 Rows = list[dict[str, Any]]
@@ -45,6 +45,7 @@ class Chart(TypedDict):
     dated_by: Literal["infection", "report"] | None
     smoothed: Rows
     periods: Rows
+    """Each has a `level`, for drawing a line: its own number, or among days the mean of the 7 around it."""
     forecast: Rows
     past_forecasts: Rows
     seasons: list[Season]
@@ -61,7 +62,7 @@ def chart_of(
     days: int | None = None,
     seasons: bool = False,
 ) -> Chart:
-    """Of the periods that reach into the last `days`, or of all. Earlier estimates give the `seasons`."""
+    """The chart of the last `days`, or of all. `seasons` adds the same weeks of earlier years."""
     if not estimates:
         raise ValueError("there are no estimates to draw")
     rhythm, measure = rhythm_of(estimates), measure_in(estimates[-1])
@@ -90,7 +91,10 @@ def chart_of(
 
 
 def forecast_rows(forecast: Message, rhythm: Rhythm) -> Rows:
-    """Weeks that end on Saturdays stand in for a feed's own, but nothing stands in for months."""
+    """The forecast of the feed's own days, weeks or months.
+
+    A weekly feed without `periods` gets the weeks that end on Saturdays, and a monthly one gets nothing.
+    """
     if rhythm == "day":
         entries = [day | {"start": day["date"]} for day in forecast["daily"]]
     elif own := [each for each in forecast.get("periods", []) if (each["days"] == 7) == (rhythm == "week")]:
@@ -135,7 +139,7 @@ def _later(date: dt.date, years: int, rhythm: Rhythm) -> str:
 
 
 def _rt_limits(periods: Rows, smoothed: Rows) -> tuple[float, float]:
-    """The prior's width, in the first days, would flatten all that follows."""
+    """Leaves out the first days, whose interval is as wide as the prior and would flatten the rest."""
     settled = [each for each in periods if "warming_up" not in each["flags"]] or periods
     rts = [each["rt"] for each in settled + [day for day in smoothed if day["date"] >= settled[0]["start"]]]
     low = min(0.8, *(rt["lo95"] for rt in rts))

@@ -8,26 +8,15 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from filter_state.data.measures import Measure, significant
-from filter_state.data.rhythm import Message
+from filter_state.data.rhythm import Message, Rhythm
+from filter_state.plots import style
 from filter_state.plots.chart import Chart, Rows, chart_of
-from filter_state.plots.style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PURPLE,
-    RED,
-    band,
-    count_axis,
-    panels,
-    threshold,
-)
+from filter_state.plots.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
 
 Dates = NDArray[np.datetime64]
 Numbers = NDArray[np.float64]
@@ -70,7 +59,9 @@ def plot_chart(chart: Chart, *, title: str = "", width: float = 9.0, diagnostics
     if diagnostics:
         parts.append(("Effective sample size", 1.1, _draw_ess))
     heights = [height for _, height, _ in parts]
-    figure, grid = panels(len(parts), title=title, size=(width, max(6.2, 0.7 * width) * sum(heights) / 7.1))
+    figure, grid = style.panels(
+        len(parts), title=title, size=(width, max(6.2, 0.7 * width) * sum(heights) / 7.1)
+    )
     grid[0].get_gridspec().set_height_ratios(heights)  # type: ignore[union-attr]
     for axes, (_, _, draw) in zip(grid, parts, strict=True):
         draw(axes, chart)
@@ -78,12 +69,11 @@ def plot_chart(chart: Chart, *, title: str = "", width: float = 9.0, diagnostics
     first, last = _dates(chart["periods"], "start")[0], _dates(chart["periods"] + chart["forecast"]).max()
     limits: Any = min(first, last - np.timedelta64(7, "D")) - _HALF_DAY, last + _HALF_DAY
     grid[-1].set_xlim(limits)
-    locator = AutoDateLocator(minticks=2, maxticks=max(int(1.2 * width), 5))  # type: ignore[no-untyped-call]
-    grid[-1].xaxis.set_major_locator(locator)
-    grid[-1].xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    style.date_axis(grid[-1], 2, max(int(1.2 * width), 5))
     for axes in grid[:-1]:
         axes.tick_params(labelbottom=True)
         axes.xaxis.get_offset_text().set_visible(False)
+    # The inches that the longest label of a y axis takes from the legends' width.
     margin = 0.2 + 0.08 * max(len(significant(end)) for axes in grid for end in axes.get_ylim())
     for axes, (heading, _, _) in zip(grid, parts, strict=True):
         _head(axes, heading, width - margin)
@@ -92,8 +82,8 @@ def plot_chart(chart: Chart, *, title: str = "", width: float = 9.0, diagnostics
 
 def _draw_rt(axes: Axes, chart: Chart) -> None:
     periods, smoothed = chart["periods"], chart["smoothed"]
-    lead = smoothed or periods
-    dates, rts = _dates(lead), [each["rt"] for each in lead]
+    main = smoothed or periods
+    dates, rts = _dates(main), [each["rt"] for each in main]
     median = _column(rts, "median")
     if smoothed:
         partial = _column(smoothed, "partial") > 0
@@ -101,19 +91,19 @@ def _draw_rt(axes: Axes, chart: Chart) -> None:
         if partial.any():
             joined = np.where(partial | np.append(partial[1:], False), median, np.nan)
             axes.plot(dates, joined, color=BLUE, linewidth=2, linestyle=_DOTTED, label="partial")
-            # A day or two of dots would not show.
+            # A dotted line of a day or two is hard to see, so those days are shaded too.
             axes.fill_between(
                 dates, *chart["rt_limits"], where=np.isfinite(joined).tolist(), color=PURPLE, alpha=0.15, lw=0
             )
     else:
         axes.plot(dates, median, color=BLUE, linewidth=1.8, marker="o", markevery=[-1], ms=4, label="median")
-    band(axes, dates, _column(rts, "lo50"), _column(rts, "hi50"), alpha=0.3, label="50%")
-    band(axes, dates, _column(rts, "lo95"), _column(rts, "hi95"), alpha=0.14, label="95%")
+    style.band(axes, dates, _column(rts, "lo50"), _column(rts, "hi50"), alpha=0.3, label="50%")
+    style.band(axes, dates, _column(rts, "lo95"), _column(rts, "hi95"), alpha=0.14, label="95%")
     if smoothed:
         then = _column([each["rt"] for each in periods], "median")
         label = "real time, by report"
         axes.plot(_dates(periods), then, color=INK, lw=0.8, marker="o", markevery=[-1], ms=3, label=label)
-    threshold(axes)
+    style.threshold(axes)
     if warming := _flagged(periods, "warming_up"):
         start, end = _dates(warming, "start")[0] - _HALF_DAY, _dates(warming)[-1] + _HALF_DAY
         axes.axvspan(
@@ -129,19 +119,19 @@ def _draw_counts(axes: Axes, chart: Chart) -> None:
         known = np.flatnonzero(~np.isnan(_column(periods, "level")))
         shown = periods[known[0] : known[-1] + 1] if len(known) else []
         axes.plot(_dates(shown), _column(shown, "level"), color=INK, linewidth=1.2, label="7-day mean")
-    for season, style in zip(chart["seasons"], ("-", _DASHED, _DOTTED), strict=False):
+    for season, dashes in zip(chart["seasons"], ("-", _DASHED, _DOTTED), strict=False):
         years, counts = season["years_ago"], season["counts"]
-        # Each is dated by its period's end, and belongs at the middle like the bars.
+        # A count is dated by its period's end, but is drawn at the period's middle, as the bars are.
         middles = _dates(counts) - (_dates(periods)[-1] - _middles(periods)[-1])
         label = f"{years} year{'s' * (years > 1)} before"
-        axes.plot(middles, _column(counts, "level"), color=GREEN, linewidth=1.2, linestyle=style, label=label)
+        axes.plot(
+            middles, _column(counts, "level"), color=GREEN, linewidth=1.2, linestyle=dashes, label=label
+        )
     if provisional := [each for each in periods if each["nowcast"]]:
         low, high = (_column([each["nowcast"] for each in provisional], end) for end in ("lo95", "hi95"))
         axes.vlines(_middles(provisional), low, high, color=PURPLE, linewidth=1.5, label="nowcast 95%")
-    if chart["rhythm"] == "day":
-        _draw_fan(axes, chart["forecast"])
-    else:
-        _draw_intervals(axes, chart["forecast"])
+    if chart["forecast"]:
+        _draw_forecast(axes, chart["forecast"], chart["rhythm"])
     for flag, (shape, colour) in _MARKS.items():
         if marked := _flagged(periods, flag):
             at = _middles(marked), np.nan_to_num(_column(marked, field))
@@ -152,34 +142,29 @@ def _draw_counts(axes: Axes, chart: Chart) -> None:
 
 
 def _measure_axis(axes: Axes, measure: Measure) -> None:
-    count_axis(axes)
+    style.count_axis(axes)
     if measure is not Measure.COUNT:
         axes.yaxis.set_major_formatter(lambda value, _: measure.text(value))
 
 
-def _draw_fan(axes: Axes, forecast: Rows) -> None:
-    if not forecast:
-        return
+def _draw_forecast(axes: Axes, forecast: Rows, rhythm: Rhythm) -> None:
+    """Days as a fan; weeks and months as a box each."""
     dates, median = _dates(forecast), _column(forecast, "median")
-    axes.plot(dates, median, color=_DARK_ORANGE, linewidth=1.2, linestyle=_DASHED, label="forecast")
+    if rhythm == "day":
+        axes.plot(dates, median, color=_DARK_ORANGE, linewidth=1.2, linestyle=_DASHED, label="forecast")
+    else:
+        axes.hlines(median, *_edges(forecast), color=_DARK_ORANGE, linewidth=1.5, zorder=3, label="forecast")
     for share, alpha in ((50, 0.45), (95, 0.2)):
         low, high = _column(forecast, f"lo{share}"), _column(forecast, f"hi{share}")
-        band(axes, dates, low, high, color=ORANGE, alpha=alpha, label=f"{share}%")
-
-
-def _draw_intervals(axes: Axes, forecast: Rows) -> None:
-    if not forecast:
-        return
-    median = _column(forecast, "median")
-    axes.hlines(median, *_edges(forecast), color=_DARK_ORANGE, linewidth=1.5, zorder=3, label="forecast")
-    for share, alpha in ((50, 0.45), (95, 0.2)):
-        low, high = _column(forecast, f"lo{share}"), _column(forecast, f"hi{share}")
-        _boxes(axes, forecast, low, high, color=ORANGE, alpha=alpha, label=f"{share}%")
+        if rhythm == "day":
+            style.band(axes, dates, low, high, color=ORANGE, alpha=alpha, label=f"{share}%")
+        else:
+            _boxes(axes, forecast, low, high, color=ORANGE, alpha=alpha, label=f"{share}%")
 
 
 def _draw_past_forecasts(axes: Axes, chart: Chart) -> None:
     past = chart["past_forecasts"]
-    _draw_intervals(axes, past)
+    _draw_forecast(axes, past, "week")  # Those of a daily feed are of weeks too.
     axes.plot(_middles(past), _column(past, "reported"), "o", color=INK, ms=3.5, zorder=4, label="reported")
     _measure_axis(axes, chart["measure"])
 
@@ -192,10 +177,10 @@ def _draw_ess(axes: Axes, chart: Chart) -> None:
     if low := _flagged(periods, "low_ess"):
         least = [min(each["ess"].values()) for each in low]
         axes.plot(_dates(low), least, "^", color=RED, ms=4.5, clip_on=False, label="low ESS")
-    count_axis(axes)
+    style.count_axis(axes)
 
 
-def _boxes(axes: Axes, periods: Rows, low: Numbers | float, high: Numbers, **style: Any) -> None:
+def _boxes(axes: Axes, periods: Rows, low: Numbers | float, high: Numbers, **look: Any) -> None:
     """One shape for them all, since a patch for each of thousands of days takes seconds to draw."""
     left, right = _edges(periods)
     gap = np.full(len(periods), np.nan)
@@ -203,12 +188,13 @@ def _boxes(axes: Axes, periods: Rows, low: Numbers | float, high: Numbers, **sty
         np.column_stack(np.broadcast_arrays(*corners, gap)).ravel()
         for corners in ((left, right), (low, low), (high, high))
     )
-    axes.fill_between(x, bottom, top, linewidth=0, **style)
+    axes.fill_between(x, bottom, top, linewidth=0, **look)
 
 
 def _head(axes: Axes, heading: str, width: float) -> None:
     """The heading, and under it the legend, both above the axes where they hide no data."""
     handles, labels = axes.get_legend_handles_labels()
+    # A guess at the width of each entry: its handle, and then its letters.
     inches = [0.29 + 0.064 * len(label) for label in labels]
     columns = max(len(labels) if sum(inches) <= width else int(width / max(inches)), 1)
     rows = -(-len(labels) // columns)

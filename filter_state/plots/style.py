@@ -23,7 +23,7 @@ INK, GREY, GRID = "#222222", "#777777", "#E6E6E6"
 
 
 class NotebookFigure(Figure):
-    """A notebook shows it although pyplot has never heard of it."""
+    """A notebook shows only pyplot's figures by itself. This one, made without pyplot, offers its own PNG."""
 
     def _repr_png_(self) -> bytes:
         png = io.BytesIO()
@@ -37,17 +37,12 @@ def plain(text: str) -> str:
 
 
 def panels(
-    rows: int = 1,
-    columns: int = 1,
-    *,
-    title: str = "",
-    size: tuple[float, float] | None = None,
-    share_x: bool = True,
+    rows: int = 1, columns: int = 1, *, title: str = "", size: tuple[float, float] | None = None
 ) -> tuple[Figure, list[Axes]]:
     """A figure of `size` inches and its axes, row by row. The title is shown as plain text."""
     size = size or (max(9.0, 3.2 * columns), 1.2 + 2.4 * rows)
     figure = NotebookFigure(figsize=size, dpi=110, layout="constrained")
-    grid: list[Axes] = list(figure.subplots(rows, columns, sharex=share_x, squeeze=False).flat)
+    grid: list[Axes] = list(figure.subplots(rows, columns, sharex=True, squeeze=False).flat)
     for axes in grid:
         axes.set_prop_cycle(color=PALETTE)
         axes.spines[["top", "right"]].set_visible(False)
@@ -78,12 +73,14 @@ def dots(axes: Axes, x: Any, y: Any, *, color: str = INK, label: str = "") -> No
     axes.plot(x, y, ".", color=color, markersize=4, label=label)
 
 
-def threshold(axes: Axes, level: float = 1.0) -> None:
-    axes.axhline(level, color=GREY, linewidth=1, linestyle="--")
+def threshold(axes: Axes) -> None:
+    """The line at a reproduction number of 1."""
+    axes.axhline(1.0, color=GREY, linewidth=1, linestyle="--")
 
 
-def date_axis(axes: Axes) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+def date_axis(axes: Axes, fewest: int = 3, most: int = 9) -> None:
+    """With between `fewest` and `most` ticks."""
+    locator = AutoDateLocator(minticks=fewest, maxticks=most)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 

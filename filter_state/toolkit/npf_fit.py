@@ -97,14 +97,13 @@ class NpfFit:
     def __repr__(self) -> str:
         parameters = ", ".join(f"{name} {means[-1]:.3g}" for name, means in self.theta_mean.items())
         strained = sum("low_ess" in flags or "outlier" in flags for flags in self.flags)
+        doubt = f"\n  Few particles explain {strained} of the days: distrust the bands there."
         return (
             f"Nested filter: {len(self.days)} days, K = {self.config.outer}, M = {self.config.inner}\n"
             f"  last Rt         {self.rt.mean[-1]:.2f} (95%: {self.rt.lo[-1]:.2f} to {self.rt.hi[-1]:.2f})\n"
             f"  parameters      {parameters}\n"
             f"  log-likelihood  {self.log_likelihood:,.1f}"
-        ) + (
-            f"\n  Few particles explain {strained} of the days: distrust the bands there." if strained else ""
-        )
+        ) + (doubt if strained else "")
 
     def summary(self, burn: int = 0) -> NpfSummary:
         """Leave out the first `burn` days."""
@@ -124,10 +123,8 @@ class NpfFit:
         if len(x) != len(self.days):
             raise ValueError(f"dates has {len(x)} entries for {len(self.days)} observations")
         kept = self._after(burn)
-        bands = {
-            name: band for name, band in (("Rt", self.rt), ("beta", self.beta)) if which in (name, "both")
-        }
-        return plot_transmission(x[kept], {name: np.array(band)[:, kept] for name, band in bands.items()})
+        bands = {"Rt": np.array(self.rt)[:, kept], "beta": np.array(self.beta)[:, kept]}
+        return plot_transmission(x[kept], bands if which == "both" else {which: bands[which]})
 
     def predict(self, horizon: int = 14, n_draws: int = 1000) -> NpfPrediction:
         require_at_least(1, horizon=horizon, n_draws=n_draws)

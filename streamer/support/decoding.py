@@ -13,7 +13,8 @@ CHUNK_BYTES = 1 << 20
 ZIP_MAGIC = b"PK\x03\x04"
 XLS_MAGIC = b"\xd0\xcf\x11\xe0"
 PARQUET_MAGIC = b"PAR1\x15"
-# A spreadsheet may end in a million empty rows. No report fits in a line as short as this.
+# A line of this many bytes is too short for a report. A spreadsheet may end in a million of them, but more
+# are refused, since a small gzip file could otherwise hold hours of work.
 MOST_SHORT_LINES, _SHORT_LINE_BYTES = 2_000_000, 6
 _GZIP_MAGIC = b"\x1f\x8b\x08"
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
@@ -36,7 +37,7 @@ _SAMPLE_WORDS = 2000
 
 def encoding_of(start: bytes, declared: str | None = None) -> str:
     """The encoding that the first bytes show, else the declared one, else UTF-8."""
-    # A broken first line of a log may begin like a mark; the plain lines after it tell.
+    # A log's broken first line may begin like a byte-order mark. Later lines of plain JSON disprove it.
     if start.startswith(codecs.BOM_UTF8) or not re.search(rb'\n\{ ?"\w', start):
         for mark, encoding in _MARKS.items():
             if start.startswith(mark):
@@ -150,7 +151,7 @@ class TextDecoder:
             raise UserError(f"the text ends within a letter of {self._encoding}; check --encoding")
 
     def _refuse_empty_flood(self, text: bytes) -> None:
-        # A few at a time may be keeping a pipe alive, for months.
+        # Only floods count, since a writer may send a few empty lines at a time to keep a pipe alive.
         if not self._binary and (lines := text.count(b"\n")) > max(len(text) // _SHORT_LINE_BYTES, 1000):
             self._short_lines += lines
             if self._short_lines > MOST_SHORT_LINES:

@@ -8,10 +8,10 @@ class UserError(Exception):
 
 
 def explain(error: ValidationError) -> str:
-    """One line naming each field and its fault. It quotes no value, since a value may be a secret."""
-    faults = []
-    for fault in error.errors(include_url=False, include_input=False):
-        field = ".".join(str(part) for part in fault["loc"]) or "message"
-        cause = "unknown key" if fault["type"] == "extra_forbidden" else fault["msg"]
-        faults.append(f"{field}: {cause.removeprefix('Value error, ')}")
-    return "; ".join(faults)
+    """One line naming each field and its problem. It quotes no value, since a value may be a secret."""
+    problems = []
+    for problem in error.errors(include_url=False, include_input=False):
+        field = ".".join(str(part) for part in problem["loc"]) or "message"
+        cause = "unknown key" if problem["type"] == "extra_forbidden" else problem["msg"]
+        problems.append(f"{field}: {cause.removeprefix('Value error, ')}")
+    return "; ".join(problems)

@@ -4,6 +4,6 @@ import gc
 
 
 def collect_seldom() -> None:
-    """A full search stops all work for a tenth of a second, among numba's objects, and finds next to
-    nothing."""
+    """Makes Python's garbage collector run less often. With numba's many objects loaded, a full collection
+    stops all work for a tenth of a second, and frees next to nothing."""
     gc.set_threshold(20_000, 20, 50)

@@ -54,7 +54,7 @@ class Subprocess:
         if sys.platform == "linux":
             import fcntl
 
-            # With room for a whole answer, it need not wait for a busy daemon to read it piece by piece.
+            # If the pipe holds a whole answer, the process need not wait for a busy daemon to read it.
             with suppress(OSError):
                 fcntl.fcntl(self.process.stdout or -1, fcntl.F_SETPIPE_SZ, 1 << 20)
 
@@ -68,7 +68,7 @@ class Subprocess:
         """The first half of a `call`. Several may be sent ahead, while another thread receives."""
         assert self.process.stdin is not None
         try:
-            # Pickled twice, so that an order which cannot be loaded still leaves the pipe in step.
+            # Pickled twice, so that a call which cannot be loaded still leaves the pipe in step.
             self.process.stdin.write(pickle.dumps(pickle.dumps((function, arguments))))
             self.process.stdin.flush()
         except Exception as error:
@@ -96,6 +96,7 @@ class Subprocess:
 
 
 def _end_with(daemon: int) -> None:
+    """Ends this process once the daemon, its parent, has gone."""
     while os.getppid() == daemon:
         time.sleep(_ORPHAN_CHECK_SECONDS)
     os._exit(0)
@@ -104,7 +105,7 @@ def _end_with(daemon: int) -> None:
 def _serve() -> None:
     collect_seldom()
     threading.Thread(target=_end_with, args=[int(sys.argv[2])], daemon=True).start()
-    orders, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    calls, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     logged: SimpleQueue[logging.LogRecord] = SimpleQueue()
     logging.getLogger().addHandler(QueueHandler(logged))
     logging.getLogger(_PACKAGE).setLevel(int(sys.argv[3]))
@@ -112,9 +113,9 @@ def _serve() -> None:
     import_module(sys.argv[1])
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
         while True:
-            order, result, failure = pickle.load(orders), None, ""
+            call, result, failure = pickle.load(calls), None, ""
             try:
-                function, arguments = pickle.loads(order)
+                function, arguments = pickle.loads(call)
                 result = function(*arguments)
             except Exception:
                 failure = traceback.format_exc()

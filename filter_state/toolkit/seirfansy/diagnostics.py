@@ -13,7 +13,8 @@ _FEWEST_DRAWS = 8
 
 
 def r_hat(draws: Floats) -> float:
-    """The worse of that of the draws and that of their distance from the median, which sees spread."""
+    """The larger of the bulk R-hat, which compares the chains' centres, and the folded R-hat, which compares
+    their spreads by the draws' distance from the median."""
     if not _can_judge(draws):
         return math.nan
     ratios = []

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 Progress = Callable[[str, int, int], None]
 """Told the stage, and how much of it is done out of how much."""
 
+# Beyond these a fit warns that its intervals cannot be trusted.
 _WORST_R_HAT, _FEWEST_EFFECTIVE, _MOST_OVERDISPERSION = 1.05, 100, 2.0
 
 
@@ -42,6 +43,10 @@ class Marginal(NamedTuple):
     def of(cls, draws: Floats) -> "Marginal":
         lo95, hi95 = np.quantile(draws, [0.025, 0.975]).tolist()
         return cls(float(draws.mean()), float(draws.std()), lo95, hi95, r_hat(draws), effective_size(draws))
+
+
+def _has_mixed(marginal: Marginal) -> bool:
+    return marginal.r_hat < _WORST_R_HAT and marginal.ess > _FEWEST_EFFECTIVE
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,10 +87,7 @@ class SeirfansyFit:
     def warnings(self) -> list[str]:
         """Reasons to distrust the intervals."""
         found = []
-        marginals = self._marginals.items()
-        if stuck := [
-            name for name, m in marginals if not (m.r_hat < _WORST_R_HAT and m.ess > _FEWEST_EFFECTIVE)
-        ]:
+        if stuck := [name for name, marginal in self._marginals.items() if not _has_mixed(marginal)]:
             found.append(f"The chains have not mixed for {', '.join(stuck)}: run them longer.")
         if (ratio := self.overdispersion) > _MOST_OVERDISPERSION:
             found.append(
@@ -164,9 +166,10 @@ def seirfansy_fit(
     starts = [] if init_pars is None else [to_point(problem.checked(np.ravel(init_pars)))]
     if auto_initialize:
         starts += [random_start(search, periods) for _ in range(opt_num - len(starts))]
-        tally = _Tally(progress, "Maximising the likelihood", opt_num)
-        start = best_of(setup, starts, tally.add)
-        # A maximum on the edge, such as r = 1, is far from the posterior's mass on the logit scale.
+        stage = _Stage(progress, "Maximising the likelihood", opt_num)
+        start = best_of(setup, starts, stage.add)
+        # The chains start at the posterior's mode instead. The likelihood's may be at an edge, such as r = 1,
+        # which on the logit scale is far from any likely value.
         centre = climb(setup, start, posterior=True)[1]
     elif starts:
         start = centre = starts[0]
@@ -180,16 +183,16 @@ def seirfansy_fit(
         )
 
     factor = laplace_factor(setup, centre)
-    tally = _Tally(progress, "Sampling", chains * (BurnIn + niter))
+    stage = _Stage(progress, "Sampling", chains * (BurnIn + niter))
 
     def sample(stream: np.random.Generator) -> Chain:
-        return run_chain(setup, centre, factor, stream, (BurnIn, niter, thin), tally.add)
+        return run_chain(setup, centre, factor, stream, (BurnIn, niter, thin), stage.add)
 
     with ThreadPoolExecutor() as pool:
         try:
             sampled = list(pool.map(sample, streams))
         finally:
-            tally.cancelled = True  # After Ctrl-C, the chains must not run on.
+            stage.cancelled = True  # After Ctrl-C, the chains must not run on.
     return SeirfansyFit(problem, to_pars(start), _named(problem, sampled), [c.acceptance for c in sampled])
 
 
@@ -200,7 +203,7 @@ def _named(problem: SeirfansyProblem, chains: list[Chain]) -> dict[str, Floats]:
     return {name: column.reshape(len(chains), -1) for name, column in zip(names, columns, strict=True)}
 
 
-class _Tally:
+class _Stage:
     """The progress of one stage, over all its threads."""
 
     def __init__(self, progress: Progress | None, stage: str, total: int) -> None:

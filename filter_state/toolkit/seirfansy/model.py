@@ -20,9 +20,9 @@ from filter_state.toolkit.seirfansy import particles as kernels
 from filter_state.toolkit.seirfansy.flows import COMPARTMENTS, Constants, Rates, leaving
 from filter_state.toolkit.seirfansy.particles import AWAITED, LOGIT_R, PSI
 
-_FIRST_FATALITY = 0.02
-_OUTCOME_DISPERSION = 0.25
-_LARGEST_SPIKE = 10
+_FIRST_FATALITY = 0.02  # The mCFR until deaths and recoveries are reported.
+_OUTCOME_DISPERSION = 0.25  # Of the reported deaths and recoveries.
+_LARGEST_SPIKE = 10  # A count is believed up to this many times the particles' mean.
 _MOST_EXCESS = 1e4  # In single precision, more would drown the differences between particles.
 # The rates of reported recovery and death are running ratios of events to days spent in P.
 _REMEMBERED_A_DAY, _PRIOR_EVENTS = 0.95, 5.0
@@ -82,7 +82,7 @@ class Seirfansy(Constants, Model):
         return np.zeros((2, 2))
 
     def start(self, key: int, theta: Floats, day: Day) -> Floats:
-        """The steady state in which the first count would repeat, give or take."""
+        """Particles scattered around the steady state in which each day would have the first count."""
         kappa, sigma_psi, mu_psi, _ = theta
         rates, states = self._first_rates, np.zeros((len(self.states), len(kappa)), np.float32)
         z_Psi, z_r, z_level = (normals(fold(key, n), len(kappa)) for n in range(3))
@@ -114,10 +114,9 @@ class Seirfansy(Constants, Model):
         for count, rate in zip((day.recovered, day.deaths), self._reported(particles.memory), strict=True):
             # The outcomes of a provisional day are incomplete too, by an unknown share.
             if count >= 0 and not day.doubt:
-                term = _weigh(
-                    count, rate * day.span * states[_P], np.full_like(dispersion, _OUTCOME_DISPERSION)
-                )
-                # Centred, so that the published log-likelihood and the outlier flag speak of the cases.
+                means = rate * day.span * states[_P]
+                term = _weigh(count, means, np.full_like(dispersion, _OUTCOME_DISPERSION))
+                # Its mean is taken off, so the log-likelihood and the outlier flag describe the cases alone.
                 terms.append(term - float(normalise(term, 1)[1][0]))
         return np.asarray(np.sum(terms, axis=0)) if terms else None
 
@@ -158,16 +157,16 @@ class Seirfansy(Constants, Model):
         """Rates that the settings leave open follow the reported ones."""
         rates, (recover, die) = self._first_rates, self._reported(memory)
         if not (self.infectious_days or self.Dr):
-            rates = rates.scaled(
-                recovery=min(max(recover / rates.recover_P, _SLOWEST_RECOVERY), _FASTEST_RECOVERY)
-            )
+            speed = min(max(recover / rates.recover_P, _SLOWEST_RECOVERY), _FASTEST_RECOVERY)
+            rates = rates.scaled(recovery=speed)
         if self.mCFR is None:
             rates = rates.scaled(death=min(die / rates.die_P, _FASTEST_DEATH))
         return rates
 
 
 def _weigh(count: float, means: Floats, dispersions: Floats) -> Floats:
-    """A spike would leave only the few largest particles, so its excess costs them all the same."""
+    """Log-weights for a count. One that is far above the particles' mean, as when a backlog is reported,
+    would leave only the few largest alive. So it is capped, and the excess lowers every weight equally."""
     typical = float(means.mean()) + 1
     believed = float(min(count, math.ceil(_LARGEST_SPIKE * typical)))
     return kernels.weigh(believed, means, dispersions) - min((count - believed) / typical, _MOST_EXCESS)

@@ -63,10 +63,9 @@ def seirfansy_predict(
     """
     require_at_least(1, n_draws=n_draws)
     problem = SeirfansyProblem(data, data_init, N, period_start, "Poisson", **fixed)
-    rows = problem.checked(pars)
-    return predict(
-        problem, np.tile(rows, (n_draws, 1)) if rows.ndim == 1 else rows, T_predict, data_test, seed
-    )
+    given = problem.checked(pars)
+    rows = np.tile(given, (n_draws, 1)) if given.ndim == 1 else given
+    return predict(problem, rows, T_predict, data_test, seed)
 
 
 def predict(
@@ -94,7 +93,7 @@ def _one_day(
     """The compartments and then FLOWS, with a column for each simulation."""
 
     def split(people: Integers, *chances: Floats | float) -> Integers:
-        """Who takes each way out and, last, who stays; the rest die of other causes."""
+        """How many leave by each of the `chances`, and then how many stay. Others die of other causes."""
         # NumPy gives the last outcome whatever chance is left.
         table = np.stack(np.broadcast_arrays(rates.mu, *chances, 0.0), axis=-1)
         return np.asarray(random.multinomial(people, table)).T[1:]

@@ -56,10 +56,8 @@ class SeirfansyProblem:
         self.period_start = _period_starts(period_start)
         self.mCFR = _fatality(observed) if constants.mCFR is None else constants.mCFR
         initial = _initial_state(self.data_init, N, constants, exposed_ratio)
-        periods, rates = (
-            self.periods_of(observed.shape[1]),
-            constants.rates(self.mCFR, constants.De, constants.Dr),
-        )
+        periods = self.periods_of(observed.shape[1])
+        rates = constants.rates(self.mCFR, constants.De, constants.Dr)
         self.setup = Setup(rates, float(N), initial, periods, observed, LIKELIHOODS.index(model))
 
     @property
@@ -87,9 +85,8 @@ class SeirfansyProblem:
         """Each compartment at the end of each day, and the day's `expected_confirmed`."""
         values = self.checked(np.ravel(pars))
         path, r = euler_path(self.setup, values), np.split(values, 2)[1]
-        expected = path[:-1, COMPARTMENTS.index("E")] * confirmation_rate(
-            self.setup.rates, r[self.setup.period]
-        )
+        exposed = path[:-1, COMPARTMENTS.index("E")]
+        expected = exposed * confirmation_rate(self.setup.rates, r[self.setup.period])
         return {**dict(zip(COMPARTMENTS, path[1:].T, strict=True)), "expected_confirmed": expected}
 
     def R0(self, pars: ArrayLike) -> Floats:
@@ -127,6 +124,7 @@ def _period_starts(given: Sequence[int]) -> tuple[int, ...]:
 
 
 def _fatality(observed: Floats) -> float:
+    """The share of deaths among the outcomes, on the days that give both kinds."""
     _, recovered, dead = observed[:, ~np.isnan(observed[1] + observed[2])].sum(axis=1)
     if not recovered:
         raise ValueError("give mCFR: the data has no recoveries and deaths to estimate it from")
@@ -134,6 +132,8 @@ def _fatality(observed: Floats) -> float:
 
 
 def _initial_state(data_init: Floats, N: float, constants: Constants, exposed_ratio: float) -> Floats:
+    """The confirmed who are still ill are P. The unreported compartments follow from the shares that were
+    tested and missed."""
     if len(data_init) != 6 or np.isnan(data_init[:3]).any():
         raise ValueError("data_init must be six numbers: total confirmed, recovered and dead, then the day's")
     if not 0 < exposed_ratio < math.inf:

@@ -32,9 +32,8 @@ class Folder:
     def summary(self, fields: Mapping[str, Any]) -> None:
         """NaN becomes null."""
         style = orjson.OPT_INDENT_2 | orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
-        self._file("summary.json").write_bytes(
-            orjson.dumps({"schema": SUMMARY_SCHEMA, **fields}, option=style)
-        )
+        text = orjson.dumps({"schema": SUMMARY_SCHEMA, **fields}, option=style)
+        self._file("summary.json").write_bytes(text)
 
     def table(self, name: str, columns: Mapping[str, Any]) -> None:
         with self._file(f"{name}.csv").open("w", encoding="utf-8", newline="") as file:

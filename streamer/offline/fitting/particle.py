@@ -9,12 +9,15 @@ from filter_state import Day, Lgss, Model, Sir, particle_mle, simulate
 from streamer.offline.fitting.folder import Folder, band_columns
 from streamer.support.errors import UserError
 
+# If the log-likelihood's standard deviation between seeds is above this, its maximum is mostly noise.
 _NOISIEST_LIKELIHOOD = 2.0
 
 log = logging.getLogger(__name__)
 
 
 class Recipe(NamedTuple):
+    """A model's defaults: where the search starts, and what is simulated if no file is given."""
+
     start: dict[str, float]
     particles: int
     example: dict[str, float]

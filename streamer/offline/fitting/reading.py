@@ -25,29 +25,28 @@ log = logging.getLogger(__name__)
 
 
 def read_regions(path: Path | None, settings: Settings) -> dict[str, list[Day]]:
-    """Negative corrections are no counts, and become unknown."""
+    """A negative count is a correction, which these methods cannot use, and becomes unknown."""
     received: dict[str, list[Received]] = defaultdict(list)
-    faults = []
+    rejected = []
     for item in read_all(path, settings):
         if not isinstance(item, Received):
-            faults.append(f"{item.source}: {item.reason}")
-        elif (
-            item.report.misfit(Measure.COUNT) or settings.measure_of(item.report.series) is not Measure.COUNT
-        ):
+            rejected.append(item)
+        elif item.report.misfit(Measure.COUNT) or settings.measure_of(item.report.series) != Measure.COUNT:
             raise UserError(f"{item.source}: this method needs counts; `rtstream run --measure` takes values")
         else:
             received[item.report.series].append(item)
     regions = {}
     for region, items in received.items():
         entries, refused = admit(Ledger(), without_removed(items))
-        faults += [f"{each.source}: {each.reason}" for each in refused]
+        rejected += refused
         if len(ledger := Ledger().add(entries)):
             days = _as_reported(region, ledger, settings.method(region))
             regions[region] = _without_corrections(region, days)
-    rejections = f"{len(faults):,} rejected (the first, at {faults[0]})" if faults else "the file has none"
+    first = rejected and f"the first, at {rejected[0].source}: {rejected[0].reason}"
+    rejections = f"{len(rejected):,} rejected ({first})" if rejected else "the file has none"
     if not regions:
         raise UserError(f"no report could be used: {rejections}")
-    if faults:
+    if rejected:
         log.warning("%s", printable(rejections))
     return regions
 
@@ -62,6 +61,7 @@ def read_region(path: Path | None, settings: Settings) -> list[Day]:
 
 
 def window(days: Sequence[Day], first: dt.date | None, last: dt.date | None) -> slice:
+    """The days from --from to --to."""
     inside = [n for n, day in enumerate(days) if (first or day.date) <= day.date <= (last or day.date)]
     if not inside:
         raise UserError(
@@ -73,7 +73,7 @@ def window(days: Sequence[Day], first: dt.date | None, last: dt.date | None) -> 
 
 
 def read_measurements(path: Path | None, column: str) -> list[float]:
-    """Real numbers, which no report can hold: one a line, or a CSV file's `column`. A blank is unknown."""
+    """Numbers for lgss, which may be negative: one a line, or a CSV file's `column`. A blank is unknown."""
     try:
         text = (path.read_bytes() if path else sys.stdin.buffer.read()).decode("utf-8-sig")
         rows = [[cell.strip() for cell in row] or [""] for row in csv.reader(text.rstrip().splitlines())]
@@ -92,7 +92,7 @@ def read_measurements(path: Path | None, column: str) -> list[float]:
 
 
 def _as_reported(region: str, ledger: Ledger, method: Method) -> list[Day]:
-    """These estimators cannot carry a nowcast's uncertainty, so they get none."""
+    """The counts without a nowcast, whose uncertainty these methods could not carry."""
     nowcast = method.series(ledger)
     if incomplete := len(nowcast) - nowcast.settled_days():
         log.warning(

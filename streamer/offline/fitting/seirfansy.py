@@ -18,7 +18,7 @@ from filter_state.toolkit.seirfansy.problem import COLUMNS, Likelihood, check_na
 from streamer.offline.fitting.folder import Folder, band_columns
 from streamer.support.errors import UserError
 
-_DAYS_ILL = 14
+_DAYS_ILL = 14  # Cases this recent are taken to be still ill, if the file has no recoveries.
 _KEPT_DRAWS = 1000
 
 log = logging.getLogger(__name__)
@@ -54,18 +54,14 @@ def fit_seirfansy(
     train, test = days[fitted], days[fitted.stop : fitted.stop + choices.predict]
     if any(day.span != 1 for day in (*train, *test)):
         raise UserError("seirfansy is fitted to daily counts, and these reports have totals of several days")
-    if math.isinf(train[-1].population):
+    first, last = train[0].date, train[-1]
+    if math.isinf(last.population):
         raise UserError("seirfansy needs the population: give --population")
     data, data_test = _table(train), _table(test) if test else None
     data_init = choices.data_init or _totals(days[: fitted.start + 1])
-    given = data, data_init, train[-1].population, _period_starts(choices.period_start, train[0].date)
+    given = data, data_init, last.population, _period_starts(choices.period_start, first)
 
-    summary: dict[str, Any] = {
-        "model": "seirfansy",
-        "from": train[0].date,
-        "to": train[-1].date,
-        "seed": seed,
-    }
+    summary: dict[str, Any] = {"model": "seirfansy", "from": first, "to": last.date, "seed": seed}
     if choices.pars:
         prediction = seirfansy_predict(
             *given, pars=choices.pars, T_predict=choices.predict, data_test=data_test, seed=seed, **fixed
@@ -91,13 +87,9 @@ def fit_seirfansy(
         summary |= _write_fit(fit, folder)
         prediction = fit.predict(choices.predict, data_test, seed=seed)
     problem = prediction.problem
-    inputs = {
-        "period_start": problem.period_start,
-        "data_init": data_init,
-        "population": train[-1].population,
-    }
+    inputs = {"period_start": problem.period_start, "data_init": data_init, "population": last.population}
     folder.summary({**summary, **inputs, "mCFR": problem.mCFR, "fixed": fixed})
-    _write_prediction(prediction, train[0].date, folder)
+    _write_prediction(prediction, first, folder)
 
 
 def _table(days: Sequence[Day]) -> dict[str, Floats]:
@@ -105,6 +97,7 @@ def _table(days: Sequence[Day]) -> dict[str, Floats]:
 
 
 def _totals(so_far: Sequence[Day]) -> list[float]:
+    """The six numbers of --data-init: the totals up to the first fitted day, and that day's counts."""
     daily = np.array(list(_table(so_far).values()))
     if len(so_far) > _DAYS_ILL and np.isnan(daily[1]).all():
         raise UserError(
