@@ -11,7 +11,8 @@ from streamer.feeds.spelling.dates import OTHER_CALENDAR
 from streamer.feeds.spelling.periods import FIRST_WEEKDAYS, Numbered, Period, end_of_month, end_of_week
 
 _WEEK_FLAGS = "--weeks iso (Monday to Sunday) or --weeks mmwr (Sunday to Saturday)"
-# So many numbers that never pass 12 are months, and not the first weeks of several years.
+# So many numbers that never pass 12 are months, and not the first weeks of several years. Those that
+# never pass 4 may be quarters.
 _ENOUGH_MONTHS = 25
 
 
@@ -30,7 +31,11 @@ def last_days(numbers: dict[str, Numbered], layout: Layout) -> tuple[dict[str, d
 def _period(numbers: dict[str, Numbered], said: Period | None, layout: Layout) -> Period:
     """`said` is what most of the cells call themselves, as 2024-W05 and May 2024 do."""
     key, settings, example = layout.key("date"), layout.settings, quoted(max(numbers))
-    if max(n.number for n in numbers.values()) == 13 < len(numbers) and not (said or key in names.WEEK):
+    highest = max(each.number for each in numbers.values())
+    if names.SAYS_OTHER_PERIOD.search(key) and not said:
+        advice = "give each row's last day, and its 'days'"
+        raise Refusal(f"{quoted(layout.name('date'))} numbers neither weeks nor months; {advice}")
+    if highest == 13 < len(numbers) and not (said or key in names.WEEK):
         raise Refusal(f"its years have 13 months, and so may be of {OTHER_CALENDAR}")
     # A single number over 12 among many is a typing error, and does not make them weeks.
     passes_12 = _ENOUGH_MONTHS * sum(each.number > 12 for each in numbers.values()) >= len(numbers)
@@ -38,7 +43,7 @@ def _period(numbers: dict[str, Numbered], said: Period | None, layout: Layout) -
         if settings.monthly:
             raise Refusal(f"--monthly: {example} seems to number a week; give {_WEEK_FLAGS}", monthly=False)
         return "week"
-    if said or key in names.MONTH or len(set(numbers.values())) >= _ENOUGH_MONTHS:
+    if said or key in names.MONTH or (len(set(numbers.values())) >= _ENOUGH_MONTHS and highest > 4):
         if settings.in_weeks:
             raise Refusal(f"{example} is a month, not a week; give --monthly", weekly=False, monthly=True)
         return "month"

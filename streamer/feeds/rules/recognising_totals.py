@@ -152,6 +152,7 @@ def rises_too_smoothly(series: History) -> bool:
     return bool(chi_square < _SMOOTH_DISPERSION * (len(level) - 3) and min(wobble.max(), -wobble.min()) > 4)
 
 
-def often_falls(histories: list[History]) -> bool:
+def often_falls(histories: list[History], revisions: int = _ENOUGH_FALLS) -> bool:
+    """Too often for running totals. As many falls as `revisions` are never too many."""
     falls, rises = _falls_and_rises(histories)
-    return falls > max(5, rises / 2)
+    return falls > max(revisions, rises / 2)

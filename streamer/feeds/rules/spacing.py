@@ -7,6 +7,7 @@ import numpy as np
 from filter_state.data.ledger import MAX_GAP_DAYS, MAX_RANGE_DAYS, MAX_YEARS
 from streamer.feeds.parsing.table import History, Integers, ReportTable
 from streamer.feeds.refusals import Refusal, quoted
+from streamer.feeds.spelling import names
 
 # When this share of a series' dates keep one weekday or one spacing, the others are slips or gaps.
 USUAL_SHARE = 0.75
@@ -52,6 +53,9 @@ def check_spacing(table: ReportTable) -> None:
             return
     if not table.period:
         doubt_longer_periods(table)
+        if histories and names.SAYS_SEVERAL_DAYS.search(table.layout.key("cases")):
+            cause = f"{quoted(table.layout.name('cases'))} is named like a total of several days"
+            table.layout.warn(f"{cause}, but is read as one day's count; give --cases-column, or --daily")
 
 
 def doubt_longer_periods(table: ReportTable) -> None:

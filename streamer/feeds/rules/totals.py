@@ -62,7 +62,7 @@ def _is_total(field: str, table: ReportTable) -> bool:
     """Beside running totals of cases the other counts are such too, unless their name or falls deny it."""
     key = table.layout.key(field)
     says_new = names.SAYS_NEW.search(key) and not names.SAYS_CUMULATIVE.search(key)
-    return field == "cases" or not (says_new or shape.often_falls(table.histories(field)))
+    return field == "cases" or not (says_new or shape.often_falls(table.histories(field), revisions=1))
 
 
 def differences(table: ReportTable) -> ReportTable:

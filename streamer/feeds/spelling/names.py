@@ -7,6 +7,11 @@ from typing import NamedTuple
 
 from filter_state.data.measures import Measure
 
+# Where a name runs two words together: newCases, per100k, startdate and DATEFROM.
+_WORD_BREAK = re.compile(
+    r"(?<=[a-z])(?=[A-Z\d])|(?<=\d)(?=\D)|(?i:(?:(?<=start)|(?<=end))(?=date)|(?<=date)(?=start|end|from|to))"
+)
+
 
 @lru_cache(maxsize=1 << 12)
 def key(name: str) -> str:
@@ -25,7 +30,7 @@ class Likeness(NamedTuple):
     barred: tuple[str, ...] = ()
 
     def fits(self, name: str) -> bool:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=\d)(?=\D)", " ", name[:200]).replace("%", " percent ")
+        spaced = _WORD_BREAK.sub(" ", name[:200]).replace("%", " percent ")
         words = set(map(key, re.split(r"[\W_]+", unicodedata.normalize("NFC", spaced))))
         return not words.isdisjoint(self.wanted) and words.isdisjoint(self.barred)
 
@@ -147,8 +152,10 @@ RECOVERED = (
 SAYS_CUMULATIVE = re.compile(r"^cum|cum$|[ck]umul|^acum|^ytd|ytd$|todate|sofar|runningtotal|累[計计]")
 SAYS_RESTARTS = re.compile(r"ytd|year|season")
 SAYS_PROPORTION = re.compile(r"proportion|fraction")
-SAYS_NEW = re.compile(r"^new|new$|daily|weekly|neue?$|nuov|nuev|novos")
+SAYS_NEW = re.compile(r"^new|new$|daily|weekly|today|neue?$|nuov|nuev|novos")
 HINTS_CUMULATIVE = re.compile(r"^tot|total|gesamt|cum|cml|^acc|acc$|running|alltime|since\d")
+SAYS_SEVERAL_DAYS = re.compile(r"weekly|monthly|(this|last|per)(week|month)|(?<!\d)(7|14|28)(days?|d$|tage)")
+SAYS_OTHER_PERIOD = re.compile(r"quart|qtr|trimest|biweek|fortnight|dekad")
 SAYS_WEEK_START = re.compile(r"start|begin|commenc|debut|inicio|^weekof$")
 SAYS_WEEK_END = re.compile(r"week.*end|^end|end(ing|date)?$")
 SAYS_CALENDAR = {"iso": re.compile(r"^iso|iso$|woche|^kw$"), "mmwr": re.compile(r"mmwr")}

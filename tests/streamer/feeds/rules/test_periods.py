@@ -305,3 +305,34 @@ def test_months_as_a_spreadsheet_writes_them_are_not_days(feed):
     months = table("month", ["Dec-23", "Jan-24", "Feb-24", "Mar-24"])
     assert "give --date-format %b-%y" in feed.refusal(months)
     assert spans(feed.read(months, date_format="%b-%y", monthly=True)) == MONTHS
+
+
+@pytest.mark.parametrize("names", ["startdate,enddate", "DATEFROM,DATETO"])
+def test_first_and_last_days_are_found_under_names_that_run_together(feed, names):
+    content = f"region,{names},cases\nA,2021-02-01,2021-02-28,90\nA,{day(0)},{day(6)},20\n"
+    assert spans(feed.read(content)) == [("2021-02-28", 90, 28), (day(6), 20, 7)]
+
+
+@pytest.mark.parametrize(
+    ("name", "a_year", "flags", "cause"),
+    [
+        ("quarter", 4, {}, "neither weeks nor months"),
+        ("Trimestre", 4, {"monthly": True}, "neither weeks nor months"),
+        ("biweek", 26, {"weeks": "iso"}, "neither weeks nor months"),
+        ("period", 4, {}, "may be a month or a week"),
+    ],
+)
+def test_numbered_quarters_and_fortnights_are_not_read_as_months_or_weeks(feed, name, a_year, flags, cause):
+    rows = (f"A,{year},{n + 1},5\n" for year in range(2010, 2020) for n in range(a_year))
+    content = f"region,year,{name},cases\n" + "".join(rows)
+    assert cause in feed.refusal(content, date_column=f"year+{name}", **flags)
+
+
+@pytest.mark.parametrize("name", ["weekly_cases", "Cases (last 7 days)", "cases_14d"])
+def test_a_total_of_several_days_on_every_day_gets_a_warning(feed, caplog, name):
+    header = f"date,region,{name}\n"
+    feed.read(csv_of([70, 50, 90], header=header), cases_column=name, daily=True)
+    feed.read(csv_of([70, 50, 90], step=7, header=header), cases_column=name, weekly=True, week_start=False)
+    assert not caplog.text
+    assert counts(feed.read(csv_of([70, 50, 90], header=header), cases_column=name)) == [70, 50, 90]
+    assert "named like a total of several days" in caplog.text

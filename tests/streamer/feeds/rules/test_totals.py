@@ -179,6 +179,13 @@ def test_imports_beside_running_totals_are_differenced_only_if_they_are_totals(f
     assert [(report.cases, report.imported) for report in found] == [(10, each) for each in meant]
 
 
+@pytest.mark.parametrize(("name", "column"), [("imported", [0, 1] * 3), ("imported_today", [3] * 6)])
+def test_new_imports_are_known_in_a_short_file_too(feed, name, column):
+    rows = [f"{10 * n},{imported}" for n, imported in enumerate(column, 1)]
+    found = reports(feed.read(csv_of(rows, header=f"date,region,cum_cases,{name}\n"), imported_column=name))
+    assert [report.imported for report in found] == column
+
+
 def test_total_imports_beside_daily_cases_cost_no_row(feed, caplog):
     table = csv_of([f"10,{8 * n}" for n in range(5)], header="date,region,cases,cum_imported\n")
     assert counts(feed.read(table, imported_column="cum_imported")) == [10] * 5
