@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import orjson
 
 from benchmarks.accuracy.known_rt import interval_scores
 from benchmarks.accuracy.replaying import Settings, method_of, ordinal, read_csv
@@ -28,8 +29,9 @@ def score(folder: Path, settings: Settings) -> None:
         )
         days, method = [day for day in truth if day["region"] == region], method_of(settings | intervals)
         series = method.series(Ledger().add(Entry(ordinal(day["date"]), int(day["cases"])) for day in days))
-        for day in smoothed_of(region, "", method.smoother, series, read(series))["days"]:
-            tools["rtstream"][region, str(day["date"])] = day["rt"]
+        message = orjson.dumps(smoothed_of(region, "", method.smoother, series, read(series)))
+        for day in orjson.loads(message)["days"]:
+            tools["rtstream"][region, day["date"]] = day["rt"]
         recent = len(days) - 1 - RECENT_DAYS - round(float(epidemic["delay_mean"]))
         periods["past"] += days[FIRST_SCORED:recent]
         periods["recent"] += days[recent : recent + RECENT_DAYS]

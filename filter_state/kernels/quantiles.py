@@ -111,8 +111,15 @@ def _total(values: Floats) -> float:
 
 @kernel
 def _tidy(x: float) -> float:
-    """Six significant digits, or a whole number if that is finer: the rest is Monte Carlo noise."""
-    scale = 1.0
-    while abs(x) * scale < 1e5 and scale < 1e18:
-        scale *= 10
+    scale = published_scale(x)[0]
     return float(np.rint(x * scale) / scale)
+
+
+@kernel
+def published_scale(x: float) -> tuple[float, int]:
+    """The power of 10, and its exponent, that keeps six significant digits, or a whole number if that is
+    finer. The rest is Monte Carlo noise."""
+    scale, decimals = 1.0, 0
+    while abs(x) * scale < 1e5 and decimals < 18:
+        scale, decimals = 10 * scale, decimals + 1
+    return scale, decimals

@@ -8,12 +8,14 @@ from typing_extensions import TypedDict
 
 from filter_state.data.day import Day
 from filter_state.kernels.compiler import ONE, Floats
-from filter_state.kernels.quantiles import row_means, row_quantiles, tidied
+from filter_state.kernels.quantiles import row_means, row_quantiles
 from filter_state.models.protocol import Model, Particles
 
 _INTERVAL_LEVELS = np.array([0.5, 0.25, 0.75, 0.025, 0.975])
-_INTERVAL_SCORES = np.array([NormalDist().inv_cdf(level) for level in _INTERVAL_LEVELS])
-_MOST_LOG = 45.0  # JSON has no infinity.
+_INTERVAL_SCORES = np.array(
+    [0, *map(NormalDist().inv_cdf, _INTERVAL_LEVELS)]
+)  # The first is the mean's place.
+_MOST_LOG = 43.0  # Below `text.LARGEST`.
 
 
 class Interval(TypedDict):
@@ -45,18 +47,15 @@ def summarise(model: Model, posterior: Particles, day: Day) -> Summary:
 
 def intervals(draws: Floats) -> list[Interval]:
     """One for each row."""
-    return _named(row_means(draws), row_quantiles(draws, _INTERVAL_LEVELS))
-
-
-def lognormal_intervals(log_means: Floats, log_sds: Floats) -> list[Interval]:
-    """One for each mean and standard deviation of a log."""
-    logs = log_means[:, None] + np.column_stack([log_sds**2 / 2, np.outer(log_sds, _INTERVAL_SCORES)])
-    values = tidied(np.exp(np.minimum(logs, _MOST_LOG)))
-    return _named(values[:, 0], values[:, 1:])
-
-
-def _named(means: Floats, quantiles: Floats) -> list[Interval]:
+    rows = zip(row_means(draws).tolist(), row_quantiles(draws, _INTERVAL_LEVELS).tolist(), strict=True)
     return [
         {"mean": mean, "median": median, "lo50": lo50, "hi50": hi50, "lo95": lo95, "hi95": hi95}
-        for mean, (median, lo50, hi50, lo95, hi95) in zip(means.tolist(), quantiles.tolist(), strict=True)
+        for mean, (median, lo50, hi50, lo95, hi95) in rows
     ]
+
+
+def lognormal_intervals(log_means: Floats, log_sds: Floats) -> Floats:
+    """An `Interval`'s numbers, along a new last axis, for each mean and standard deviation of a log."""
+    logs = np.multiply.outer(log_sds, _INTERVAL_SCORES)
+    logs[..., 0] = log_sds * log_sds / 2
+    return np.asarray(np.exp(np.minimum(logs + log_means[..., None], _MOST_LOG)))

@@ -1,7 +1,7 @@
 """Makes a region's messages, and gives those that say something new their next revision."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,9 +10,9 @@ import orjson
 from filter_state.checkpoints.replay import Step
 from filter_state.data.day import Day
 from filter_state.data.series import Series
-from streamer.messages.results import Forecast, Withdrawn, estimate_of, forecast_of
+from streamer.messages.results import Withdrawn, estimate_of, forecast_of
 from streamer.messages.series_names import parse_name
-from streamer.messages.smoothed import Smoothed, latest_reading, of_values, smoothed_of
+from streamer.messages.smoothed import latest_reading, smoothed_of
 from streamer.messages.update import Message, Update
 from streamer.settings.estimation import Method
 from streamer.state.record import Record
@@ -56,8 +56,9 @@ class Publisher:
         smoothed = None
         if smoother := self._method.smoother:
             reading = latest_reading(self._model, last.state.memory, series)
-            smoothed = smoothed_of(self._region, self._model.name, smoother, series, reading)
-        smoothed = smoothed and of_values(smoothed, self._method.measure)
+            smoothed = smoothed_of(
+                self._region, self._model.name, smoother, series, reading, self._method.measure
+            )
         self._update.smoothed += self._replace("smoothed", smoothed, again)
 
     def withdraw(self, *kinds: Kind, estimates_but: range | None = None) -> None:
@@ -74,7 +75,7 @@ class Publisher:
             replace(each, labels=self._labels) for each in self._revisions.withdrawals(self._update.region)
         ]
 
-    def _replace(self, kind: Kind, message: Forecast | Smoothed | None, again: bool) -> list[Message]:
+    def _replace(self, kind: Kind, message: Mapping[str, Any] | None, again: bool) -> list[Message]:
         """For a kind of which only the last message stands."""
         latest = self._revisions.latest[kind]
         if message is None:

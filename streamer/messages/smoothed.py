@@ -2,9 +2,11 @@
 
 import datetime as dt
 import math
+from functools import lru_cache
 from typing import Any, Literal, NotRequired
 
 import numpy as np
+import orjson
 from typing_extensions import TypedDict
 
 from filter_state.data.measures import Measure, measure_of
@@ -12,6 +14,7 @@ from filter_state.data.reading import KEPT_DAYS
 from filter_state.data.series import Series
 from filter_state.inference.smoothing.smoother import SmoothedPath, Smoother
 from filter_state.kernels.compiler import Floats
+from filter_state.kernels.text import NUMBER, filled
 from filter_state.models.protocol import Model
 from filter_state.models.surveillance import Surveillance, read, reading_of
 from filter_state.outputs.summaries import Interval, lognormal_intervals
@@ -58,40 +61,62 @@ def latest_reading(model: Model, memory: Floats, series: Series) -> Floats:
 
 
 def smoothed_of(
-    region: str, model: str, smoother: Smoother, series: Series, reading: Floats
-) -> Smoothed | None:
-    """Revision 0, with no `as_of`. None if there is no recent count to go by."""
+    region: str,
+    model: str,
+    smoother: Smoother,
+    series: Series,
+    reading: Floats,
+    measure: Measure = Measure.COUNT,
+) -> dict[str, Any] | None:
+    """A `Smoothed` of revision 0, with no `as_of`, whose `days` are JSON already. None if there is no recent
+    count to go by."""
     if (path := smoother.smooth(series, reading)) is None:
         return None
-    days = smoothed_days(SmoothedPath(*(each[-PUBLISHED_DAYS:] for each in path)), series.last_ordinal)
+    path = SmoothedPath(*[each[-PUBLISHED_DAYS:] for each in path])
     return {
         "schema": 1,
         "region": region,
-        "date": days[-1]["date"],
+        "date": dt.date.fromordinal(series.last_ordinal),
         "as_of": None,
         "model": model,
         "revision": 0,
         "dated_by": "infection" if smoother.delay else "report",
-        "generation_interval": list(smoother.generation),
-        "infection_to_report": list(smoother.delay),
-        "days": days,
-    }
+        "generation_interval": smoother.generation,
+        "infection_to_report": smoother.delay,
+        "days": orjson.Fragment(smoothed_days(path, series.last_ordinal, measure)),
+    } | ({} if measure is Measure.COUNT else {"measure": measure})
 
 
-def of_values(message: Any, measure: Measure) -> Any:
-    """A smoothed message, with its measure. A percentage or a level gives no number of infections."""
-    days = [day | {"infections": None} for day in message["days"]] if measure.is_averaged else message["days"]
-    return message if measure is Measure.COUNT else message | {"measure": measure, "days": days}
-
-
-def smoothed_days(path: SmoothedPath, last_ordinal: int) -> list[SmoothedDay]:
-    dates = map(dt.date.fromordinal, range(last_ordinal + 1 - len(path.log_rt), last_ordinal + 1))
-    rts = lognormal_intervals(path.log_rt, path.log_rt_sd)
-    infections = lognormal_intervals(path.log_infections, path.log_infections_sd)
+def smoothed_days(path: SmoothedPath, last_ordinal: int, measure: Measure) -> bytes:
+    """A list of `SmoothedDay` as JSON. A percentage or a level gives no number of infections."""
+    intervals = [lognormal_intervals(path.log_rt, path.log_rt_sd)]
+    if not measure.is_averaged:
+        intervals.append(lognormal_intervals(path.log_infections, path.log_infections_sd))
     scores = (path.log_rt / path.log_rt_sd / -math.sqrt(2)).tolist()
-    p_growing = (np.array(list(map(math.erfc, scores))) / 2).round(4).tolist()
-    partial = (path.reported_share < PARTIAL_BELOW).tolist()
-    return [
-        {"date": date, "rt": rt, "infections": infected, "p_growing": p, "partial": is_partial}
-        for date, rt, infected, p, is_partial in zip(dates, rts, infections, p_growing, partial, strict=True)
-    ]
+    p_growing = np.rint(np.fromiter(map(math.erfc, scores), float) * 5e3) / 1e4
+    partial = (path.reported_share < PARTIAL_BELOW).tobytes()
+    template = _template(last_ordinal, partial, has_infections=not measure.is_averaged)
+    return filled(template, np.concatenate([*intervals, p_growing[:, None]], axis=1))
+
+
+@lru_cache(maxsize=32)  # Most of a batch's regions end on the same day.
+def _template(last_ordinal: int, partial: bytes, *, has_infections: bool) -> bytes:
+    """`partial` has a byte for each day."""
+    number = orjson.Fragment(NUMBER)
+    interval = orjson.Fragment(orjson.dumps(dict.fromkeys(Interval.__annotations__, number)))
+    infections, dates = (
+        interval if has_infections else None,
+        range(last_ordinal + 1 - len(partial), last_ordinal + 1),
+    )
+    return orjson.dumps(
+        [
+            {
+                "date": date,
+                "rt": interval,
+                "infections": infections,
+                "p_growing": number,
+                "partial": bool(flag),
+            }
+            for date, flag in zip(map(dt.date.fromordinal, dates), partial, strict=True)
+        ]
+    )

@@ -13,7 +13,7 @@ from filter_state.data.series import Series
 from filter_state.inference.smoothing.smoother import SmoothedPath, Smoother
 from filter_state.models.surveillance import read
 from filter_state.plots.chart import Chart, chart_of
-from streamer.messages.smoothed import PUBLISHED_DAYS, of_values, smoothed_days
+from streamer.messages.smoothed import PUBLISHED_DAYS, smoothed_days
 from streamer.state.record import Record
 from streamer.viewing.reader import Json, Reader
 
@@ -38,8 +38,7 @@ def whole_smoothed(reader: Reader, name: str, days: int | None = None) -> Json |
     if len(known) >= PUBLISHED_DAYS and not (days and days <= len(known)):
         smoother = Smoother(tuple(message["generation_interval"]), tuple(message["infection_to_report"]))
         known = _days_before(known[0], smoother, _series(reader, name), measure_in(message)) + known
-    whole: Json = of_values(message | {"days": known[-(days or 0) :]}, measure_in(message))
-    return whole
+    return message | {"days": known[-(days or 0) :]}
 
 
 def _series(reader: Reader, name: str) -> Series:
@@ -59,8 +58,8 @@ def _days_before(first_known: Json, smoother: Smoother, series: Series, measure:
     older = len(path.log_rt) - (series.last_ordinal + 1 - date_of(first_known).toordinal())
     if not 0 < older < len(path.log_rt):
         return []
-    days = smoothed_days(_meeting(path, older, first_known["rt"]), series.last_ordinal)
-    return list(orjson.loads(orjson.dumps(days[:older])))
+    days = smoothed_days(_meeting(path, older, first_known["rt"]), series.last_ordinal, measure)
+    return list(orjson.loads(days)[:older])
 
 
 def _meeting(path: SmoothedPath, day: int, rt: Json) -> SmoothedPath:

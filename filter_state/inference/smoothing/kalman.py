@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filter_state.kernels.compiler import Floats, Integers, kernel
-from filter_state.kernels.rows import add_row, dot_rows
+from filter_state.kernels.rows import add_outer, add_product, add_row, dot_rows
 
 OBSERVED, SKIPPED = -1, -2
 
@@ -39,46 +39,49 @@ class Posterior(NamedTuple):
     """Minus its second derivative."""
 
 
+_MEAN, _VARIANCE, _SCORE, _INFORMATION = range(len(Posterior._fields))
+
+
 def solve(steps: Steps, wanted: Integers) -> Posterior:
     """`wanted` is 1 for each step whose variance is needed."""
-    results = np.zeros((len(Posterior._fields), *wanted.shape))
-    _solve(*steps, wanted, results)
-    return Posterior(*results)
+    (slots, rows, offsets, noises), results = steps, np.zeros((len(Posterior._fields), *wanted.shape))
+    flat = slots.ravel(), rows.reshape(slots.size, -1), offsets.ravel(), noises.ravel(), wanted.ravel()
+    _solve(*flat, results.reshape(-1, slots.size))
+    return Posterior(results[_MEAN], results[_VARIANCE], results[_SCORE], results[_INFORMATION])
 
 
 @kernel
 def _solve(
     slots: Integers, rows: Floats, offsets: Floats, noises: Floats, wanted: Integers, results: Floats
 ) -> None:
-    count, size = slots.size, rows.shape[-1]
-    steps = Steps(slots.ravel(), rows.reshape(count, size), offsets.ravel(), noises.ravel())
-    posterior = Posterior(results[0].ravel(), results[1].ravel(), results[2].ravel(), results[3].ravel())
-    covariances = np.zeros((count, size))
-    _filter(steps, posterior, covariances)
-    _smooth(steps, posterior, covariances, wanted.ravel())
-    _follow(steps, posterior)
+    covariances = np.zeros(rows.shape)
+    _filter(slots, rows, offsets, noises, results, covariances)
+    _smooth(slots, rows, wanted, results, covariances)
+    # The steps are taken again, each with the posterior mean of its noise.
+    state = np.zeros((1, rows.shape[1]))
+    for n in range(len(slots)):
+        if slots[n] >= 0:
+            mean = offsets[n] + noises[n] * results[_SCORE, n] + dot_rows(rows, n, state, 0)
+            state[0, slots[n]] = results[_MEAN, n] = mean
 
 
 @kernel
-def _filter(steps: Steps, posterior: Posterior, covariances: Floats) -> None:
+def _filter(
+    slots: Integers, rows: Floats, offsets: Floats, noises: Floats, results: Floats, covariances: Floats
+) -> None:
     """Fills in each value's mean, variance and covariance with the state, given the earlier observations."""
-    (slots, rows, offsets, noises), (means, variances, _, _) = steps, posterior
     size = rows.shape[1]
     state, spread = np.zeros((1, size)), np.zeros((size, size))
     for n in range(len(slots)):
         slot = slots[n]
         if slot == SKIPPED:
             continue
-        for i in range(size):
-            if rows[n, i] != 0:
-                add_row(covariances, n, rows[n, i], spread, i)
-        mean = means[n] = offsets[n] + dot_rows(rows, n, state, 0)
-        variance = variances[n] = noises[n] + dot_rows(rows, n, covariances, n)
+        add_product(covariances, n, 1.0, rows, n, spread)
+        mean = results[_MEAN, n] = offsets[n] + dot_rows(rows, n, state, 0)
+        variance = results[_VARIANCE, n] = noises[n] + dot_rows(rows, n, covariances, n)
         if slot == OBSERVED:
-            precision = 1 / variance
-            add_row(state, 0, -mean * precision, covariances, n)
-            for i in range(size):
-                add_row(spread, i, -covariances[n, i] * precision, covariances, n)
+            add_row(state, 0, -mean / variance, covariances, n)
+            add_outer(spread, -1 / variance, covariances, n, covariances, n)
         else:
             state[0, slot], covariances[n, slot] = mean, variance
             for i in range(size):
@@ -86,9 +89,8 @@ def _filter(steps: Steps, posterior: Posterior, covariances: Floats) -> None:
 
 
 @kernel
-def _smooth(steps: Steps, posterior: Posterior, covariances: Floats, wanted: Integers) -> None:
+def _smooth(slots: Integers, rows: Floats, wanted: Integers, results: Floats, covariances: Floats) -> None:
     """Carries back the score and information that the later observations hold about the state."""
-    (slots, rows, _, _), (means, variances, scores, informations) = steps, posterior
     size = rows.shape[1]
     # The information is `half` plus its transpose, so that each step need change only some rows.
     score, half, column = np.zeros((1, size)), np.zeros((size, size)), np.zeros((1, size))
@@ -97,33 +99,23 @@ def _smooth(steps: Steps, posterior: Posterior, covariances: Floats, wanted: Int
         if slot == SKIPPED:
             continue
         if slot == OBSERVED:
-            precision = 1 / variances[n]
+            precision = 1 / results[_VARIANCE, n]
             for i in range(size):
                 column[0, i] = -precision * dot_rows(half, i, covariances, n)
-            for i in range(size):
-                add_row(column, 0, -precision * covariances[n, i], half, i)
-            scores[n] = -precision * (means[n] + dot_rows(covariances, n, score, 0))
-            informations[n] = precision * (1 - dot_rows(covariances, n, column, 0))
+            add_product(column, 0, -precision, covariances, n, half)
+            own_score = -precision * (results[_MEAN, n] + dot_rows(covariances, n, score, 0))
+            information = precision * (1 - dot_rows(covariances, n, column, 0))
         else:
-            for i in range(size if wanted[n] else 0):
-                variances[n] -= 2 * covariances[n, i] * dot_rows(half, i, covariances, n)
-            scores[n], informations[n] = score[0, slot], 2 * half[slot, slot]
+            if wanted[n]:
+                column.fill(0)
+                add_product(column, 0, 2.0, covariances, n, half)
+                results[_VARIANCE, n] -= dot_rows(covariances, n, column, 0)
+            own_score, information = score[0, slot], 2 * half[slot, slot]
             for i in range(size):
                 column[0, i] = half[slot, i] + half[i, slot]
                 half[slot, i] = half[i, slot] = 0
             score[0, slot] = column[0, slot] = 0
-        add_row(column, 0, informations[n] / 2, rows, n)
-        add_row(score, 0, scores[n], rows, n)
-        for i in range(size):
-            if rows[n, i] != 0:
-                add_row(half, i, rows[n, i], column, 0)
-
-
-@kernel
-def _follow(steps: Steps, posterior: Posterior) -> None:
-    """Takes the steps again, each with the posterior mean of its noise."""
-    (slots, rows, offsets, noises), (means, _, scores, _) = steps, posterior
-    state = np.zeros((1, rows.shape[1]))
-    for n in range(len(slots)):
-        if slots[n] >= 0:
-            state[0, slots[n]] = means[n] = offsets[n] + noises[n] * scores[n] + dot_rows(rows, n, state, 0)
+        results[_SCORE, n], results[_INFORMATION, n] = own_score, information
+        add_row(column, 0, information / 2, rows, n)
+        add_row(score, 0, own_score, rows, n)
+        add_outer(half, 1.0, rows, n, column, 0)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from filter_state.inference.smoothing.kalman import SKIPPED, Posterior
+from filter_state.inference.smoothing.kalman import Posterior
 from filter_state.inference.smoothing.renewal import LOG_RT, NEW_RT, NEW_SLOPE, SLOPE, Renewal
-from filter_state.kernels.compiler import Floats
+from filter_state.kernels.compiler import Floats, kernel
 
 
 class Tuning(NamedTuple):
@@ -44,31 +44,22 @@ _VAGUE_VARIANCE = 1.0  # Of the first log Rt, and of a step of unknown size.
 
 
 class Priors:
-    """Each `assume` method writes its prior into the renewal's steps."""
+    """They are written into the renewal's steps: at first a random walk, with a variance for each day."""
 
     def __init__(self, renewal: Renewal, generation_days: float, tuning: Tuning) -> None:
         self._renewal, self._scale, self._tuning = renewal, generation_days, tuning
         self._daily_variance = self._scale * tuning.lively_sd**2 / tuning.lively_days
-        self._step_variances = np.full(len(renewal.steps.slots), self._daily_variance)
-        self._unseen_variances = np.zeros(len(self._step_variances))
+        _, rows, _, variances = renewal.steps
+        self._step_variances = np.full(len(rows), self._daily_variance)
+        variances[:, NEW_RT], variances[0, NEW_RT] = self._daily_variance, _VAGUE_VARIANCE
+        rows[:, NEW_RT, LOG_RT] = 1
         # After the last count no growth can be relied on, so Rt goes back to 1 as it does in a wave.
-        self._kept = np.ones(len(self._step_variances))
-        self._kept[renewal.counted[-1] + 1 :] = math.exp(-1 / tuning.calm_days)
-
-    def assume_steps(self) -> None:
-        """A random walk, with a variance for each day."""
-        slots, rows, _, variances = self._renewal.steps
-        slots[:, NEW_SLOPE], rows[:, NEW_RT, LOG_RT] = SKIPPED, self._kept
-        variances[:, NEW_RT] = self._unseen_variances + self._step_variances
-        variances[0, NEW_RT] = _VAGUE_VARIANCE
+        rows[renewal.counted[-1] + 1 :, NEW_RT, LOG_RT] = math.exp(-1 / tuning.calm_days)
 
     def sharpen_steps(self, posterior: Posterior) -> None:
         """MacKay's update, as in sparse Bayesian learning: variance gathers where the counts ask for it."""
-        informations = np.maximum(posterior.informations[:, NEW_RT], 1e-12)
-        sharper = self._step_variances * posterior.scores[:, NEW_RT] ** 2 / informations
-        self._step_variances = np.minimum(sharper / self._tuning.step_threshold, _VAGUE_VARIANCE)
-        # Where the counts could not show a step, as on the newest days, one may have happened all the same.
-        self._unseen_variances = self._daily_variance / (1 + _VAGUE_VARIANCE * informations) ** 1.5
+        variances, tuned = self._renewal.steps.variances, (self._tuning.step_threshold, self._daily_variance)
+        _sharpen(variances, self._step_variances, posterior.scores, posterior.informations, *tuned)
 
     def cost_of_steps(self, posterior: Posterior) -> Floats:
         """By day. They were placed to suit the counts, so each of their degrees of freedom is paid for."""
@@ -83,3 +74,15 @@ class Priors:
         rows[:, NEW_RT, SLOPE] = rows[:, NEW_RT, LOG_RT] = 1
         variances[:, NEW_SLOPE], variances[:, NEW_RT] = 2 * damping * variance / days**2, 0
         variances[0, NEW_SLOPE], variances[0, NEW_RT] = variance / days**2, variance
+
+
+@kernel
+def _sharpen(
+    variances: Floats, of_steps: Floats, scores: Floats, informations: Floats, threshold: float, daily: float
+) -> None:
+    for t in range(len(of_steps)):
+        score, information = scores[t, NEW_RT], max(informations[t, NEW_RT], 1e-12)
+        of_steps[t] = min(of_steps[t] * score * score / information / threshold, _VAGUE_VARIANCE)
+        # Where the counts could not show a step, as on the newest days, one may have happened all the same.
+        shown = 1 + _VAGUE_VARIANCE * information
+        variances[t, NEW_RT] = of_steps[t] + daily / (shown * math.sqrt(shown)) if t else _VAGUE_VARIANCE

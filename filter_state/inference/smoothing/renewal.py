@@ -14,7 +14,8 @@ import numpy as np
 
 from filter_state.data.intervals import mean_days
 from filter_state.data.reading import COVERS
-from filter_state.inference.smoothing.counts import Counts, counts_of, working_error
+from filter_state.inference.smoothing import counts as count
+from filter_state.inference.smoothing.counts import counts_of, working_error
 from filter_state.inference.smoothing.kalman import OBSERVED, SKIPPED, Posterior, Steps
 from filter_state.kernels.compiler import Floats, kernel, primitive
 from filter_state.kernels.rows import LANES
@@ -57,16 +58,16 @@ class Renewal:
     def __init__(self, rows: Floats, reading: Floats, intervals: Intervals) -> None:
         self._intervals, (generation, _, lag, history, ring) = intervals, intervals
         # The first count may cover days before the reading's first.
-        earlier = int((reading[:, COVERS] - np.arange(1, len(reading) + 1)).max(initial=0))
+        (counted,) = reading[:, COVERS].nonzero()
+        earlier = int((reading[counted, COVERS] - counted).max(initial=1)) - 1
         first = history + lag + earlier
-        self._counts = counts = counts_of(rows[-len(reading) :], reading, first, lag)
-        days = len(counts.covers)
+        counts, self.log_unit = counts_of(rows[-len(reading) :], reading, counted, first, lag)
+        self._counts, self.counted, days = counts, first + counted, counts.shape[1]
         self.shown = slice(max(first - earlier, first + len(reading) - len(rows)), days - lag)
         """The days that the reading tells of."""
         self.moving = slice(history, days - lag)
         """The days, after the first, on which log Rt takes a new value."""
-        (self.counted,) = counts.covers.nonzero()
-        self._imports = np.convolve(counts.imports, generation)
+        self._imports = np.convolve(counts[count.IMPORTS], generation)
         self._guess = np.zeros((2, days))  # The logs of the infections and of the level of reporting.
         self.log_infections = self._guess[0]
         """As guessed, in the unit of the first reports."""
@@ -77,10 +78,11 @@ class Renewal:
         _lay_out(self.steps, counts, intervals)
 
     def linearise(self, clustering: float, *, is_first: bool) -> None:
-        _renew(self.steps, self._counts, self._intervals, self._guess, self._imports, clustering, is_first)
+        guess = self._guess, np.exp(self._guess)
+        _renew(self.steps, self._counts, self._intervals, *guess, self._imports, clustering, is_first)
 
     def move_to(self, posterior: Posterior) -> None:
-        _move(self._guess, posterior.means, self._counts.shifts)
+        _move(self._guess, posterior.means, self._counts)
 
     def reported_shares(self) -> Floats:
         """Of each shown day's infections, how many should have come in by the last count."""
@@ -90,7 +92,7 @@ class Renewal:
 
 
 @kernel
-def _lay_out(steps: Steps, counts: Counts, intervals: Intervals) -> None:
+def _lay_out(steps: Steps, counts: Floats, intervals: Intervals) -> None:
     """What does not depend on the guess."""
     (slots, rows, _, variances), (_, _, lag, history, ring) = steps, intervals
     for t in range(len(slots)):
@@ -100,21 +102,21 @@ def _lay_out(steps: Steps, counts: Counts, intervals: Intervals) -> None:
             slots[t, INFECT] = INFECTIONS + t % ring
         if t == 0 or history <= t < len(slots) - lag:
             slots[t, NEW_RT] = LOG_RT
-        if counts.shifts[t]:
-            slots[t, SHIFT], variances[t, SHIFT] = REPORTING, (_VAGUE_SHIFT_SD * counts.shifts[t]) ** 2
-        for back in range(int(counts.covers[t])):
+        if counts[count.SHIFT, t]:
+            slots[t, SHIFT], variances[t, SHIFT] = REPORTING, (_VAGUE_SHIFT_SD * counts[count.SHIFT, t]) ** 2
+        for back in range(int(counts[count.COVERS, t])):
             slots[t - back, COUNT] = TOTAL if back else OBSERVED
     variances[0, INFECT] = _VAGUE_LEVEL_SD**2
 
 
 @kernel
-def _move(guess: Floats, means: Floats, shifts: Floats) -> None:
+def _move(guess: Floats, means: Floats, counts: Floats) -> None:
     log_reporting = 0.0
     for t in range(len(means)):
-        if shifts[t]:
+        if counts[count.SHIFT, t]:
             log_reporting = means[t, SHIFT]
-        for row, value in enumerate((guess[0, t] + means[t, INFECT], log_reporting)):
-            guess[row, t] = min(max(value, -_MOST_LOG), _MOST_LOG)
+        guess[0, t] = min(max(guess[0, t] + means[t, INFECT], -_MOST_LOG), _MOST_LOG)
+        guess[1, t] = min(max(log_reporting, -_MOST_LOG), _MOST_LOG)
 
 
 @kernel
@@ -134,17 +136,19 @@ def _begin(steps: Steps, generation: Floats, logs: Floats, history: int) -> None
 @kernel
 def _renew(
     steps: Steps,
-    counts: Counts,
+    counts: Floats,
     intervals: Intervals,
     guess: Floats,
+    levels: Floats,
     imports: Floats,
     clustering: float,
     is_first: bool,
 ) -> None:
-    """Imports and chance matter by the number of infections, so the first round leaves them out."""
+    """`levels` are the exponentials of `guess`. Imports and chance matter by the number of infections, so
+    the first round leaves them out."""
     (slots, rows, offsets, variances), (generation, delay, lag, history, _) = steps, intervals
     log_infections, log_reporting, total = guess[0], guess[1], 0.0
-    infections, reporting = np.exp(log_infections), np.exp(log_reporting)
+    infections, reporting = levels[0], levels[1]
     _begin(steps, generation, log_infections, history)
     for t in range(history, len(slots) - lag):
         imported = 0.0 if is_first else (imports[t + lag - 1] + BACKGROUND) / reporting[t + lag]
@@ -157,7 +161,7 @@ def _renew(
         if slots[t, COUNT] == SKIPPED:
             continue
         earlier = total
-        total = _add_up(rows[t, COUNT], delay, infections, t, counts.shares[t] * reporting[t], earlier)
+        total = _add_up(rows[t, COUNT], delay, infections, t, counts[count.SHARE, t] * reporting[t], earlier)
         rows[t, COUNT, TOTAL], rows[t, COUNT, REPORTING] = earlier / total, 1 - earlier / total
         offsets[t, COUNT] = -log_reporting[t] * (1 - earlier / total)
         if slots[t, COUNT] == OBSERVED:

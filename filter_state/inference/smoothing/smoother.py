@@ -10,11 +10,10 @@ import numpy as np
 from filter_state.data.intervals import mean_days
 from filter_state.data.reading import COVERS
 from filter_state.data.series import Series
-from filter_state.inference.smoothing.counts import log_unit, sums_around
 from filter_state.inference.smoothing.kalman import solve
 from filter_state.inference.smoothing.priors import Priors, Tuning
 from filter_state.inference.smoothing.renewal import COUNT, NEW_RT, PUBLISH, RESULT, Intervals, Renewal
-from filter_state.kernels.compiler import Floats
+from filter_state.kernels.compiler import Floats, Integers, kernel, reduction, u64
 
 ROUNDS = 5
 """It is fixed, since a test of convergence would let the newest counts change every day's result."""
@@ -44,14 +43,13 @@ class Smoother:
     def smooth(self, series: Series, reading: Floats) -> SmoothedPath | None:
         """The days of the filter's `reading`, and any earlier ones that its first count covers. None if it
         has no count to go by."""
-        if not reading[:, COVERS].any():
+        if not np.count_nonzero(reading[:, COVERS]):
             return None
         tuning, lag = self.tuning, self._intervals.lag
         renewal = Renewal(series.rows, reading, self._intervals)
         priors, steps = Priors(renewal, self._generation_days, tuning), renewal.steps
         wanted = np.zeros(steps.slots.shape, bool)
         for n in range(ROUNDS - 1):
-            priors.assume_steps()
             renewal.linearise(tuning.clustering, is_first=not n)
             posterior = solve(steps, wanted)
             renewal.move_to(posterior)
@@ -61,24 +59,19 @@ class Smoother:
         shown, reported = renewal.shown, slice(renewal.shown.start + lag, None)
         steps.slots[reported, PUBLISH] = RESULT
         wanted[shown, NEW_RT] = wanted[reported, PUBLISH] = True
-        priors.assume_steps()
         renewal.linearise(tuning.clustering, is_first=False)
         fits = [solve(steps, wanted)]
         for wave in (tuning.calm_sd, tuning.calm_days), (tuning.lively_sd, tuning.lively_days):
             priors.assume_waves(*wave)
             fits.append(solve(steps, wanted))
 
-        means, variances = np.array([fit.means for fit in fits]), np.array([fit.variances for fit in fits])
-        evidence, counted = np.zeros(means.shape[:2]), renewal.counted
-        errors, spreads = means[:, counted, COUNT], np.maximum(variances[:, counted, COUNT], _LEAST_VARIANCE)
-        evidence[:, counted - lag] = -(errors**2 / spreads + np.log(spreads)) / 2
-        evidence[0] -= priors.cost_of_steps(fits[0])
-        weights = self._weights(evidence, shown, counted[-1] - lag)
-        log_rt, rt_sd = _mixed(means[:, shown, NEW_RT], variances[:, shown, NEW_RT], weights)
-        change, infections_sd = _mixed(means[:, reported, PUBLISH], variances[:, reported, PUBLISH], weights)
-        log_infections = (
-            renewal.log_infections[shown] + change + log_unit(series.rows[-len(reading) :], reading)
-        )
+        means, variances = np.array([[fit.means for fit in fits], [fit.variances for fit in fits]])
+        evidence = _evidence(means, variances, renewal.counted, lag, priors.cost_of_steps(fits[0]))
+        last = int(renewal.counted[-1]) - lag
+        weights = _weights(evidence, shown.start, shown.stop, last, float(tuning.evidence_days))
+        log_rt, rt_sd = _mixed(means, variances, weights, shown.start, NEW_RT)
+        change, infections_sd = _mixed(means, variances, weights, reported.start, PUBLISH)
+        log_infections = renewal.log_infections[shown] + change + renewal.log_unit
         return SmoothedPath(
             log_rt, tuning.widening * rt_sd, log_infections, infections_sd, renewal.reported_shares()
         )
@@ -91,19 +84,51 @@ class Smoother:
     def _generation_days(self) -> float:
         return mean_days(self._intervals.generation, 1)
 
-    def _weights(self, evidence: Floats, days: slice, last: int) -> Floats:
-        """(priors, days): by how well each foretold the counts of the days nearby, up to the `last`."""
-        reach = self.tuning.evidence_days
-        nearness = 1 - (np.arange(-math.floor(reach), reach) / reach) ** 2
+
+@kernel
+def _evidence(means: Floats, variances: Floats, counted: Integers, lag: int, cost_of_steps: Floats) -> Floats:
+    """(priors, days): the log-likelihood with which each foretold the count of a day's infections."""
+    evidence = np.zeros((len(means), len(cost_of_steps)))
+    for prior in range(len(means)):
+        for t in counted:
+            error, variance = means[prior, t, COUNT], max(variances[prior, t, COUNT], _LEAST_VARIANCE)
+            evidence[prior, t - lag] = -(error * error / variance + math.log(variance)) / 2
+    for t in range(len(cost_of_steps)):
+        evidence[0, t] -= cost_of_steps[t]
+    return evidence
+
+
+@reduction
+def _weights(evidence: Floats, first: int, stop: int, last: int, reach: float) -> Floats:
+    """(priors, days from `first`): by the evidence of the days nearby. `last` is the last count's."""
+    priors, days = evidence.shape
+    weights = np.zeros((priors, stop - first))
+    for n in range(stop - first):
         # The newest days have few counts after them, so they go by the evidence of a day half a reach back.
-        centres = np.minimum(np.arange(days.start, days.stop), max(last - int(reach / 2), days.start))
-        local = np.array([sums_around(row, nearness) for row in evidence])[:, centres]
-        weights = np.exp(local - local.max(axis=0))
-        return np.asarray(weights / weights.sum(axis=0))
+        centre, best, total = min(first + n, max(last - int(reach / 2), first)), -math.inf, 0.0
+        for prior in range(priors):
+            local = 0.0
+            for t in range(u64(max(centre - int(reach), 0)), u64(min(centre + int(reach) + 1, days))):
+                distance = (float(t) - centre) * (1 / reach)
+                local += evidence[prior, t] * (1 - distance * distance)
+            weights[prior, n], best = local, max(best, local)
+        for prior in range(priors):
+            weights[prior, n] = math.exp(weights[prior, n] - best)
+            total += weights[prior, n]
+        for prior in range(priors):
+            weights[prior, n] /= total
+    return weights
 
 
-def _mixed(means: Floats, variances: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The mixture's mean and standard deviation."""
-    mean = (weights * means).sum(axis=0)
-    variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
-    return mean, np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
+@kernel
+def _mixed(means: Floats, variances: Floats, weights: Floats, first: int, step: int) -> tuple[Floats, Floats]:
+    """The mixture's mean and standard deviation, for one of the steps of each day from `first`."""
+    mixed, sds = np.zeros(weights.shape[1]), np.zeros(weights.shape[1])
+    for n in range(len(mixed)):
+        for prior in range(len(weights)):
+            mixed[n] += weights[prior, n] * means[prior, first + n, step]
+        for prior in range(len(weights)):
+            off = means[prior, first + n, step] - mixed[n]
+            sds[n] += weights[prior, n] * (variances[prior, first + n, step] + off * off)
+        sds[n] = math.sqrt(max(sds[n], _LEAST_VARIANCE))
+    return mixed, sds

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -41,6 +41,10 @@ class GaussianMixtures(InnerFilters):
     measure: Measure = Measure.COUNT
 
     def first(self, outer: int, inner: int) -> Beliefs:
+        return Beliefs(*[array.copy() for array in self._prior(outer, inner)])
+
+    @lru_cache(maxsize=8)  # noqa: B019
+    def _prior(self, outer: int, inner: int) -> Beliefs:
         theta, weights = spread_evenly(priors(TUNED), outer), np.full(outer, 1 / outer, np.float32)
         mixtures = np.zeros((self.fields, outer * inner), np.float32)
         return self.absorb(Beliefs(theta, weights, mixtures, first_memory(self.measure, TUNED)), Day(0))[0]

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from filter_state.kernels.compiler import Floats, kernel
+from filter_state.kernels.compiler import HALF, ONE, Floats, f32, kernel, primitive, u64
 from filter_state.kernels.random import fold, normal, uniform
+from filter_state.kernels.special import clip, exp, sqrt
 from filter_state.models.surveillance.constants import named
 from filter_state.models.surveillance.gaussians import (
     COVARIANCE,
@@ -25,14 +26,17 @@ from filter_state.models.surveillance.parameters import DAMPING, VOLATILITY
 STATES = ("onsets", "growth_rate", "backlog")
 ONSETS, GROWTH_RATE, BACKLOG = range(len(STATES))
 
+_SCORED = 2048
 # Pairs of normal scores of which any run is spread evenly, so that a summary has next to no Monte Carlo
 # error.
 _SCORES = np.array(
     [
-        [NormalDist().inv_cdf((0.5 + n * step) % 1) for n in range(2048)]
+        [NormalDist().inv_cdf((0.5 + n * step) % 1) for n in range(_SCORED)]
         for step in ((math.sqrt(5) - 1) / 2, math.sqrt(2) - 1)
-    ]
+    ],
+    np.float32,
 )
+_FASTEST = f32(FASTEST_GROWTH)
 
 
 @kernel
@@ -40,47 +44,62 @@ def draw(
     theta: Floats, weights: Floats, gaussians: Floats, memory: Floats, count: int, constants: Floats
 ) -> tuple[Floats, Floats]:
     """The parameters and STATES of `count` points, in the order of their Gaussians."""
-    past, c, inner = recalled(memory), named(constants), gaussians.shape[1] // len(weights)
+    past, c = recalled(memory), named(constants)
     parameters, states = np.empty((len(theta), count), np.float32), np.empty((len(STATES), count), np.float32)
-    total = 0.0
-    for i in range(gaussians.shape[1]):
-        total += weights[i // inner] * gaussians[WEIGHT, i]
-    held = past.gap * past.catch_up[int(past.gap_kind)] if past.gap_kind == ZEROS or past.period == 1 else 0.0
-    below, first = 0.0, 0
-    for i in range(gaussians.shape[1]):
-        below += weights[i // inner] * gaussians[WEIGHT, i]
-        stop = round(below / total * count)
-        if stop == first:
-            continue
-        for row in range(len(theta)):
-            parameters[row, first:stop] = theta[row, i // inner]
-        growth_sd = math.sqrt(gaussians[GROWTH_VARIANCE, i])
-        along = gaussians[COVARIANCE, i] / growth_sd
-        across = math.sqrt(max(gaussians[LEVEL_VARIANCE, i] - along * along, 0.0))
-        kept = math.exp(-theta[DAMPING, i // inner] * past.waiting)
-        for n in range(first, stop):
-            z, other = _SCORES[0, n % _SCORES.shape[1]], _SCORES[1, n % _SCORES.shape[1]]
-            level, growth = (
-                gaussians[LEVEL, i] + along * z + across * other,
-                gaussians[GROWTH, i] + growth_sd * z,
-            )
-            if past.waiting:  # The Gaussians are still those of the day before the total began.
-                later = kept * growth + _turn(n, past.waiting, parameters[VOLATILITY, n], c)
-                level, growth = level + past.waiting * (growth + later) / 2, later
-            growth = min(max(growth, -FASTEST_GROWTH), FASTEST_GROWTH)
-            # A total is taken to measure the mean of its days' levels, which is less than their mean's level.
-            bend = (growth * growth) * (past.span * past.span - 1) / 24
-            onsets = math.exp(min(level, MOST_LEVEL)) / (1 + bend + 0.3 * bend * bend)
-            states[ONSETS, n], states[GROWTH_RATE, n], states[BACKLOG, n] = onsets, growth, onsets * held
-        first = stop
+    levels, growths, backlogs = states[ONSETS], states[GROWTH_RATE], states[BACKLOG]
+    _scatter(theta, weights, gaussians, parameters, levels, growths)
+    days = past.waiting
+    if days:  # The Gaussians are still those of the day before the total began.
+        for n in range(count):
+            kept = exp(-parameters[DAMPING, n] * days)
+            later = kept * growths[n] + _turn(n, days, parameters[VOLATILITY, n], c)
+            levels[n], growths[n] = levels[n] + days * HALF * (growths[n] + later), later
+    held = f32(past.gap * past.catch_up[int(past.gap_kind)] * (past.gap_kind == ZEROS or past.period == 1))
+    spread_of_days = f32((past.span * past.span - 1) / 24)
+    for n in range(count):
+        growths[n] = clip(growths[n], -_FASTEST, _FASTEST)
+        # A total is taken to measure the mean of its days' levels, which is less than their mean's level.
+        bend = growths[n] * growths[n] * spread_of_days
+        onsets = exp(min(levels[n], f32(MOST_LEVEL))) / (ONE + bend + f32(0.3) * bend * bend)
+        levels[n], backlogs[n] = onsets, onsets * held
     return parameters, states
 
 
 @kernel
+def _scatter(
+    theta: Floats, weights: Floats, gaussians: Floats, parameters: Floats, levels: Floats, growths: Floats
+) -> None:
+    """Fills the last three, giving each Gaussian a run of points in proportion to its weight."""
+    inner, total, below, stop = gaussians.shape[1] // len(weights), 0.0, 0.0, u64(0)
+    for k in range(len(weights)):
+        for i in range(k * inner, (k + 1) * inner):
+            total += weights[k] * gaussians[WEIGHT, i]
+    for k in range(len(weights)):
+        first_of_outer = stop
+        for i in range(k * inner, (k + 1) * inner):
+            below += weights[k] * gaussians[WEIGHT, i]
+            first, stop = stop, u64(np.rint(np.fmin(below / total, 1.0) * len(levels)))
+            level, growth, growth_sd = (
+                gaussians[LEVEL, i],
+                gaussians[GROWTH, i],
+                sqrt(gaussians[GROWTH_VARIANCE, i]),
+            )
+            along = gaussians[COVARIANCE, i] / growth_sd
+            across = sqrt(max(gaussians[LEVEL_VARIANCE, i] - along * along, f32(0)))
+            for n in range(first, stop):
+                z, other = _SCORES[0, n % u64(_SCORED)], _SCORES[1, n % u64(_SCORED)]
+                levels[n], growths[n] = level + along * z + across * other, growth + growth_sd * z
+        for row in range(len(theta)):
+            value = theta[row, k]
+            for n in range(first_of_outer, stop):
+                parameters[row, n] = value
+
+
+@primitive
 def _turn(n: int, days: float, volatility: float, c: Any) -> float:
-    """Point n's change in growth over some days.
-    It is the same draw each day, so intervals widen steadily."""
-    variance, chance = days * volatility * volatility, uniform(fold(0, 0), n) / days
-    if chance < c.large_turn_chance + c.small_turn_chance:
-        variance += (c.large_turn_sd if chance < c.large_turn_chance else c.small_turn_sd) ** 2
-    return math.sqrt(variance) * normal(fold(0, 1), n)
+    """A point's turn over some days. Each day has the same draw, so intervals widen steadily."""
+    chance, large, small = uniform(fold(0, 0), n) / days, f32(c.large_turn_chance), f32(c.small_turn_chance)
+    sd = (
+        f32(c.large_turn_sd) if chance < large else f32(c.small_turn_sd) if chance < large + small else f32(0)
+    )
+    return sqrt(days * volatility * volatility + sd * sd) * normal(fold(0, 1), n)

@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from filter_state.inference.smoothing.counts import Counts, working_error
+from filter_state.inference.smoothing import counts
+from filter_state.inference.smoothing.counts import working_error
 
 
 def one_count(**values):
-    return Counts(**{name: np.array([values.get(name, 0)], float) for name in Counts._fields})
+    fields = np.zeros((counts.FIELDS, 1))
+    for name, value in values.items():
+        fields[getattr(counts, name.upper())] = value
+    return fields
 
 
 def derivatives(log_likelihood, mean, step=1e-4):
@@ -20,7 +24,7 @@ def derivatives(log_likelihood, mean, step=1e-4):
 @pytest.mark.parametrize("dispersion", [0.001, 0.3])
 @pytest.mark.parametrize(("count", "mean"), [(0, 0.02), (0, 9), (1, 0.01), (3, 2), (40, 4), (900, 1000)])
 def test_a_count_pulls_with_the_slope_of_its_negative_binomial_likelihood(count, mean, dispersion):
-    error, variance = working_error(one_count(local=count, dispersions=dispersion), 0, float(mean), False)
+    error, variance = working_error(one_count(local=count, dispersion=dispersion), 0, float(mean), False)
     slope, _ = derivatives(
         lambda m: stats.nbinom.logpmf(count, 1 / dispersion, 1 / (1 + dispersion * m)), mean
     )
