@@ -18,7 +18,7 @@ Infected = tuple[float, float, float, float, float, float, float, float]
 
 
 class Rates(NamedTuple):
-    """Daily rates for one person, after the three constants that are shares."""
+    """The three shares of `Constants` that the flows need, and then daily rates for one person."""
 
     alpha_p: float
     alpha_u: float
@@ -92,7 +92,7 @@ class Constants:
 
 @primitive
 def infectious(rates: Rates, U: Number, P: Number, F: Number) -> Number:
-    """As a number of fully infectious people."""
+    """U, P and F together, each weighted by how infectious it is."""
     return rates.alpha_u * U + rates.alpha_p * P + F
 
 

@@ -57,7 +57,8 @@ def _times_log(k: float, x: float) -> float:
 
 @primitive
 def _choose(n: float, k: float, log_rest: float) -> tuple[float, float]:
-    """The terms of a multinomial that depend on its size n, when k are taken; and how far n is short of k."""
+    """The terms of a multinomial's log-probability that depend on its size n, when k people leave and each of
+    the rest stays with the log-probability `log_rest`; and the shortfall, which is positive if k > n."""
     shortfall = k * math.log(k / max(n, 1e-300)) if n < k else 0.0
     n = max(n, k)
     return math.lgamma(n + 1) - math.lgamma(n - k + 1) + (n - k) * log_rest, shortfall
@@ -117,7 +118,7 @@ def to_point(pars: Floats) -> Floats:
 
 @kernel
 def log_density(setup: Setup, point: Floats, penalty: float, jacobian: bool) -> float:
-    """The log-likelihood up to a constant or, with the `jacobian`, the posterior of flat priors on `pars`.
+    """The log-likelihood up to a constant. With `jacobian`, the log-posterior under flat priors on `pars`.
 
     Each unit of shortfall costs `penalty`; the true cost is infinite.
     """

@@ -9,8 +9,8 @@ import numpy as np
 from filter_state.kernels.compiler import Floats, kernel
 from filter_state.toolkit.seirfansy.likelihood import Setup, log_density
 
-_BEST_ACCEPTANCE = 0.234
-_BLOCK = 500
+_BEST_ACCEPTANCE = 0.234  # The optimal rate for a random walk in many dimensions.
+_BLOCK = 500  # Iterations between changes to the proposal, and between reports of progress.
 
 
 class Chain(NamedTuple):
@@ -46,6 +46,7 @@ def run_chain(
         point = points[-1]
         history.append(points[::10].copy())
         size *= math.exp(3 * (accepted / len(points) - _BEST_ACCEPTANCE) / math.sqrt(block))
+        # At blocks 8, 16, 32 and so on, the shape is learnt from the later half of the chain so far.
         if block >= 8 and block.bit_count() == 1:
             factor = _learnt_factor(np.concatenate(history[block // 2 :]), factor)
 

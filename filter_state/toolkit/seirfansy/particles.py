@@ -24,7 +24,7 @@ from filter_state.toolkit.seirfansy.flows import (
 PSI, LOGIT_R, AWAITED = 9, 10, 11
 
 _IMPORTS = 0.1  # Infections a day, so that an epidemic can return.
-_MOST = 1e12
+_MOST = 1e12  # People in a compartment, if the population is unknown.
 _INFECTION_VARIANCE = 0.02  # Relative, from day to day, on top of Poisson's.
 _OUTLIERS = 0.04  # This share of reports has the widest dispersion, 1.
 _LOG_OUTLIER, _LOG_ORDINARY = f32(math.log(_OUTLIERS)), f32(math.log1p(-_OUTLIERS))

@@ -7,8 +7,8 @@ import numpy as np
 from filter_state.kernels.compiler import Floats, kernel
 from filter_state.toolkit.seirfansy.likelihood import Setup, log_density, to_point
 
-_PENALTY = 100.0
-_WIDEST = 12.0  # On the log and logit scales.
+_PENALTY = 100.0  # The cost of each unit of shortfall; see `likelihood.score`.
+_WIDEST = 12.0  # The search's bounds, on the log and logit scales.
 
 
 def random_start(random: np.random.Generator, periods: int) -> Floats:
@@ -17,7 +17,7 @@ def random_start(random: np.random.Generator, periods: int) -> Floats:
 
 
 def climb(setup: Setup, start: Floats, *, posterior: bool = False) -> tuple[float, Floats]:
-    """The height and place of the nearest maximum of the likelihood, or of the `posterior` of a point."""
+    """The log-density at the nearest maximum of the likelihood, or of the `posterior`, and its point."""
     from scipy.optimize import minimize
 
     # In units of the total count, the first step is of a sensible length for an outbreak of any size.
