@@ -18,6 +18,7 @@ from filter_state.models.protocol import Particles
 from filter_state.models.surveillance import forecasting, posterior, values
 from filter_state.models.surveillance.constants import Constants
 from filter_state.models.surveillance.memory import MEMORY
+from filter_state.models.surveillance.model import first_beliefs
 from filter_state.outputs.forecast import QUANTILE_LEVELS
 
 PATHS = 256
@@ -46,7 +47,7 @@ class Asked(NamedTuple):
 
 
 def ask(c: Constants, region: Region) -> Asked:
-    constants, saved = c.as_array(), {0: running.first_beliefs(c, region.measure)}
+    constants, saved = c.as_array(), {0: first_beliefs(*running.LAYERS, region.measure, c)}
     rows, starts, weeks = region.rows[:0], [], []
     for shared, later, asked in region.questions:
         rows, saved = np.concatenate([rows[:shared], later]), {n: b for n, b in saved.items() if n <= shared}

@@ -12,9 +12,9 @@ from filter_state.data.series import SPAN
 from filter_state.kernels.compiler import Floats, kernel
 from filter_state.kernels.quantiles import order_statistics
 from filter_state.models.protocol import Beliefs
-from filter_state.models.surveillance import Surveillance, filtering, gaussians, parameters, posterior
+from filter_state.models.surveillance import Surveillance, filtering, posterior
 from filter_state.models.surveillance.constants import Constants
-from filter_state.models.surveillance.memory import first_memory
+from filter_state.models.surveillance.model import first_beliefs
 
 Item, Result = TypeVar("Item"), TypeVar("Result")
 
@@ -28,13 +28,6 @@ def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> lis
         return list(pool.map(function, items))
 
 
-def first_beliefs(c: Constants, measure: Measure = Measure.COUNT) -> Beliefs:
-    outer, inner = LAYERS
-    theta = parameters.spread_evenly(parameters.priors(c), outer)
-    mixtures = np.zeros((gaussians.FIELDS, outer * inner), np.float32)
-    return Beliefs(theta, np.full(outer, 1 / outer, np.float32), mixtures, first_memory(measure, c))
-
-
 def advanced(beliefs: Beliefs, rows: Floats, constants: Floats) -> Beliefs:
     beliefs = Beliefs(*(array.copy() for array in beliefs))
     _track(*beliefs, rows, constants, 0)
@@ -43,7 +36,7 @@ def advanced(beliefs: Beliefs, rows: Floats, constants: Floats) -> Beliefs:
 
 def track_all(c: Constants, series: Sequence[Floats]) -> list[Floats]:
     """For each series, by day: the growth rate's 95% interval and median, and the rest of the names above."""
-    first, constants = first_beliefs(c), c.as_array()
+    first, constants = first_beliefs(*LAYERS, Measure.COUNT, c), c.as_array()
     return in_threads(
         lambda rows: _track(*(array.copy() for array in first), rows, constants, _DRAWS), series
     )

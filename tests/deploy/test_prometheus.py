@@ -5,11 +5,12 @@ import json
 import re
 import socket
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
+import numpy as np
 import pytest
 import yaml
 from pytest import approx  # noqa: PT013
@@ -42,7 +43,7 @@ FEED = (
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     """The targets are the daemon, a server that is told that it lags behind Kafka, and a dead port."""
-    prometheus, folder = program("prometheus"), tmp_path_factory.mktemp("site")
+    folder = tmp_path_factory.mktemp("site")
     with ExitStack() as stack:
         daemon = stack.enter_context(
             Daemon.following(folder, FEED, "--model=seir", "--metrics-max-regions=3")
@@ -60,15 +61,8 @@ def site(tmp_path_factory):
         targets = [httpx.URL(url).netloc.decode() for url in urls] + [f"127.0.0.1:{dead.getsockname()[1]}"]
         daemon.await_reports(FEED.count("\n"))
 
-        address = f"127.0.0.1:{free_ports(1)[0]}"
-        (folder / "prometheus.yml").write_text(yaml.safe_dump(quickened_settings(targets)))
-        command = [prometheus, "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb"]
-        process = stack.enter_context(
-            subprocess.Popen([*command, f"--web.listen-address={address}"], cwd=folder)
-        )
-        stack.callback(process.kill)
-        site = SimpleNamespace(daemon=daemon, targets=targets, api=f"http://{address}/api/v1")
-        eventually(lambda: is_listening(site) and query(site, "sum(up)") == {"": 2})
+        site = stack.enter_context(scraping(folder, daemon, targets))
+        eventually(lambda: query(site, "sum(up)") == {"": 2})
 
         # Rates need something to happen between scrapes: one correction, and nine bad lines.
         daemon.append(reports("Silent", [4], LAST_DAY - dt.timedelta(days=30)) + "bad\n" * 9)
@@ -76,6 +70,20 @@ def site(tmp_path_factory):
         eventually(lambda: query(site, "sum(rate(rtstream_replays_total[5m]) > 0)"))
         eventually(lambda: len(query(site, "rate(process_cpu_seconds_total[5m])", "{{instance}}")) == 2)
         yield site
+
+
+@contextmanager
+def scraping(folder, daemon, targets):
+    address = f"127.0.0.1:{free_ports(1)[0]}"
+    (folder / "prometheus.yml").write_text(yaml.safe_dump(quickened_settings(targets)))
+    command = [program("prometheus"), "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb"]
+    with subprocess.Popen([*command, f"--web.listen-address={address}"], cwd=folder) as process:
+        try:
+            site = SimpleNamespace(daemon=daemon, targets=targets, api=f"http://{address}/api/v1")
+            eventually(lambda: is_listening(site))
+            yield site
+        finally:
+            process.kill()
 
 
 def quickened_settings(targets):
@@ -203,3 +211,21 @@ def test_every_alert_is_raised_for_its_culprit_alone(site):
         "RtstreamForecastsMiss": ["rtstream"],
         "RtstreamSustainedGrowth": [RISING],
     }
+
+
+def test_the_default_model_raises_the_ess_alert_for_nonsense_and_not_for_hard_feeds(tmp_path):
+    random = np.random.default_rng(0)
+    means = {
+        "Three regions mixed up": np.r_[np.full(60, 300), np.resize([300, 12_000, 9], 12)],
+        "Surge": 300 * np.exp(0.2 * np.maximum(np.arange(72) - 62, 0)),
+        "Dump": np.r_[np.full(68, 300), 30_000, np.full(3, 300)],
+        "Weekends on Monday": np.resize([900, 300, 300, 300, 300, 0, 0], 72),
+        "Noisy": 300 * random.gamma(4, 1 / 4, 72),
+    }
+    feed = "".join(reports(name, random.poisson(each).tolist()) for name, each in means.items())
+    with Daemon.following(tmp_path, feed) as daemon:
+        daemon.await_reports(feed.count("\n"))
+        with scraping(tmp_path, daemon, [httpx.URL(daemon.url).netloc.decode()]) as site:
+            eventually(lambda: len(query(site, "rtstream_low_ess_ratio", "{{region}}")) == len(means))
+            alerts = eventually(lambda: query(site, 'ALERTS{alertname="RtstreamEssCollapse"}', "{{region}}"))
+    assert list(alerts) == ["Three regions mixed up"]

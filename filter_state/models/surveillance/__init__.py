@@ -7,7 +7,7 @@ memory       what the outer points share        noting       what it keeps of a 
 posterior    points from the Gaussians          generation   their Rt
 forecasting  paths from those points            precedent    what the past says of them
 reporting    the counts that the paths give     values       rates, percentages and levels
-points       the same model for filters of plain particles
+repeats      days that say nothing new          points       the same model for plain particles
 """
 
 from filter_state.models.surveillance.model import Surveillance, read, reading_of

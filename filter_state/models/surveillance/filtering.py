@@ -41,6 +41,7 @@ from filter_state.models.surveillance.hypotheses import CAUGHT_UP, OWN_DAYS, SIL
 from filter_state.models.surveillance.memory import ZEROS, recalled
 from filter_state.models.surveillance.noting import Typical, Verdict, learn, note_day
 from filter_state.models.surveillance.parameters import DISPERSION, INFECTIONS_PER_CASE, learnt_dispersion
+from filter_state.models.surveillance.repeats import without_repeat
 
 REMEMBERED_COUNTS = 12
 """Of so many counts each Gaussian keeps two bits, which fill a single-precision number."""
@@ -65,7 +66,7 @@ def absorb(
     """`row` is a `Day`. Returns the report's likelihood; the probabilities that it was silent, and that it
     was odd; and the effective share of the branches over the last few reports."""
     past, c = recalled(memory), named(constants)
-    row, verdict = values.as_cases(past, row), Verdict(np.nan, 0.0, 0.0, 0.0, 1.0)
+    row, verdict = values.as_cases(past, without_repeat(past, row)), Verdict(np.nan, 0.0, 0.0, 0.0, 1.0)
     if not past.age or _disproves_zeros(theta, weights, gaussians, past, row):
         _start(theta, gaussians, past, row, c)
         verdict = Verdict(np.nan, 0.0, 1.0, 0.0, 1.0)

@@ -16,10 +16,13 @@ from filter_state.models.surveillance.parameters import DAMPING, DISPERSION, INF
 from filter_state.models.surveillance.posterior import BACKLOG, GROWTH_RATE, ONSETS
 from filter_state.models.surveillance.precedent import ADDED_CASES, precedent
 from filter_state.models.surveillance.reporting import reported
+from filter_state.models.surveillance.values import COUNT
 
 FADED_DAYS = 90
 """By then every path fades at least as fast as the median one did, so none runs away with the mean."""
-_FASTEST, _MOST_CASES = f32(FASTEST_GROWTH), f32(1e11)
+LEAST_LEFT = 0.1
+"""Of the people. More cases than people can be reported, as when many are infected twice."""
+_FASTEST, _MOST_COUNT, _MOST_OVER_RECORD = f32(FASTEST_GROWTH), 1e11, 1e5
 
 
 @kernel
@@ -41,8 +44,7 @@ def draw_counts(
     cases = _expected_cases(fold(key, 1), theta, onsets, growth, past, today, horizon, c)
     if math.isinf(population):
         return reported(fold(key, 2), cases, theta, backlog, past, today + 1, c)
-    # More cases than people can be reported, as when many are infected twice. Then some are still left.
-    left, waning = max(population - past.immune, population / 10), past.immune / immunity_days
+    left, waning = max(population - past.immune, LEAST_LEFT * population), past.immune / immunity_days
     _deplete(fold(key, 3), cases, left, waning, c)
     counts, totals = reported(fold(key, 2), cases, theta, backlog, past, today + 1, c), np.zeros(len(onsets))
     for ahead in range(horizon):
@@ -96,6 +98,7 @@ def _expected_cases(
     pull, most_slowing = f32(before.season_weight * c.season_pull), f32(c.most_slowing)
     # Among few cases, a turn starts a cluster. A week of each would make up the usual cases.
     cluster = f32(min(before.usual_cases / (7 * c.small_turn_chance), past.one_case))
+    most = f32(_MOST_COUNT if past.measure == COUNT else max(_MOST_COUNT, _MOST_OVER_RECORD * before.record))
     for ahead in range(horizon):
         z = normals(fold(key, 2 * ahead), 2 * paths)
         turns = rare_exponentials(fold(key, 2 * ahead + 1), paths, c.small_turn_chance)
@@ -116,7 +119,7 @@ def _expected_cases(
             infections = theta[INFECTIONS_PER_CASE, i] * onsets[i] * per_case
             step = sqrt(clustering / (infections + ONE) + wander * theta[DISPERSION, i]) * z[paths + i]
             arrivals = introductions + at_least(cluster - onsets[i], ZERO) * turns[i]
-            onsets[i] = clip((onsets[i] + arrivals) * exp(growth[i] + step), ZERO, _MOST_CASES)
+            onsets[i] = clip((onsets[i] + arrivals) * exp(growth[i] + step), ZERO, most)
             cases[ahead, i] = onsets[i]
     return cases
 

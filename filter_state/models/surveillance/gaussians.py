@@ -13,7 +13,8 @@ FIELDS = 7
 WEIGHT, LEVEL, GROWTH, LEVEL_VARIANCE, COVARIANCE, GROWTH_VARIANCE, EVENTS = range(FIELDS)
 """EVENTS is a whole number whose bits say which of the latest counts were outliers or shifts."""
 
-MOST_LEVEL = 25.0
+MOST_LEVEL = 60.0
+"""Far above any count, since a level can rise by many powers of ten from its first value."""
 _NEGLIGIBLE = 1e-7
 """A Gaussian whose weight times distance from the kept ones is less than this gets no place of its own."""
 _MOST_CORRELATION = 0.9999  # Single precision could round a higher one to over 1.

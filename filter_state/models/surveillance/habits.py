@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from filter_state.data.reading import (
     COUNT,
     COVERS,
@@ -14,12 +16,13 @@ from filter_state.data.reading import (
     SHIFT,
     SILENT,
 )
-from filter_state.kernels.compiler import kernel
+from filter_state.kernels.compiler import Floats, kernel
 from filter_state.models.surveillance.counts import count_variance
 from filter_state.models.surveillance.memory import ABSENT, REVISED_DAYS, ZEROS
 
 _HABIT_WEEKS = 6
 _MOST_SDS = 2.5  # Huber's limit on what one count can do to its weekday's share.
+_LEAST_SHARE, _MOST_SHARE_VARIANCE = 1e-3, 1.0
 
 
 @kernel
@@ -58,15 +61,35 @@ def _is_in_outage(past: Any, row: int) -> bool:
 
 
 @kernel
+def persistence(past: Any, c: Any) -> float:
+    """The chance that an outage lasts another day. It is higher in a feed whose gaps have been long."""
+    return float(max(c.silence_persistence, past.usual_gap / (past.usual_gap + 1)))
+
+
+@kernel
 def catch_up_chance(past: Any, c: Any) -> float:
     """That the next count holds the gap's cases too.
 
     Where every count follows a gap, a misjudged habit would confirm itself at a level that is too high. So
-    zeros are always expected to be made up for, and the habit for absent days is drawn halfway to even.
+    the habit for absent days is drawn halfway to even. That for zeros is drawn halfway to certain, and counts
+    only if two days running have shown the level.
     """
-    if past.gap_kind == ZEROS:
-        return float(1 - max(past.outage * (1 - c.catch_up_chance), c.silence_chance))
-    return float(0.25 + past.catch_up[ABSENT] / 2)
+    if past.gap_kind == ABSENT:
+        return float((0.5 + past.catch_up[ABSENT]) / 2)
+    lost = max(past.outage * (1 - c.catch_up_chance), past.unusual_count, c.silence_chance)
+    if past.gap < 7 and past.reading[-2 - int(past.gap), COVERS]:
+        lost = max(lost, (1 - past.catch_up[ZEROS]) / 2)
+    return float(1 - lost)
+
+
+@kernel
+def held_back(past: Any) -> tuple[float, float]:
+    """How many average days' cases the next count should make up for, and their age in days.
+    The age is that of the gap's last week, since today's growth says little of the days before."""
+    if not past.gap or (past.gap_kind == ABSENT and past.period != 1):
+        return 0.0, 0.0
+    days = exposure(past, int(past.ordinal - past.waiting), int(past.gap))[0]
+    return float(days * past.catch_up[int(past.gap_kind)]), float((min(past.gap, 7) - 1) / 2)
 
 
 @kernel
@@ -77,9 +100,12 @@ def learn_weekday(past: Any, growth: float, dispersion: float, c: Any) -> None:
     if past.age < 7 or not 0 < covers < 7:
         return
     cases = days = shifted = 0.0
+    is_seen = np.zeros(7)
     for back in range(7):
         row = past.reading[-1 - back]
         shifted += row[SHIFT] * (back < 6)
+        for earlier in range(min(int(row[COVERS]), 7)):
+            is_seen[(today - back - earlier) % 7] = 1
         if row[COVERS]:
             lag = back - 3 + (row[COVERS] - covers) / 2
             cases += (1 - row[OUTLIER]) * row[COUNT] * math.exp(growth * lag)
@@ -94,29 +120,34 @@ def learn_weekday(past: Any, growth: float, dispersion: float, c: Any) -> None:
     limit = _MOST_SDS * math.sqrt(variance + noise)
     gain = variance / (variance + noise)
     # A count far off is either an outlier or the first of a new pattern. Next week's will tell.
-    unexplained = c.share_surprise * min(max(error * error - limit * limit, 0.0), 1.0)
+    unexplained = c.share_surprise * min(max(error * error - limit * limit, 0.0), _MOST_SHARE_VARIANCE)
     for back in range(3, 3 + covers):
         weekday = (today - back) % 7
         past.shares[weekday] *= math.exp(gain * min(max(error, -limit), limit))
         kept = (1 - gain / covers) * past.share_variances[weekday]
-        past.share_variances[weekday] = min(kept + c.share_drift * dispersion + unexplained, 1.0)
-    _restore_mean(past)
+        past.share_variances[weekday] = min(
+            kept + c.share_drift * dispersion + unexplained, _MOST_SHARE_VARIANCE
+        )
+    _restore_mean(past, is_seen)
 
 
 @kernel
-def _restore_mean(past: Any) -> None:
-    """The shares average 1, and the least certain give way most."""
+def _restore_mean(past: Any, is_seen: Floats) -> None:
+    """The shares average 1, and the least certain give way most. Those of days that no count has covered stay
+    as they are, or they would gather the others' errors with nothing to correct them."""
     excess, give = -7.0, 0.0
     for weekday in range(7):
         excess += past.shares[weekday]
-        give += past.shares[weekday] ** 2 * past.share_variances[weekday]
-    total = 0.0
+        give += is_seen[weekday] * past.shares[weekday] ** 2 * past.share_variances[weekday]
+    total = room = 0.0
     for weekday in range(7):
-        change = -excess * past.shares[weekday] * past.share_variances[weekday] / give
+        change = -excess * is_seen[weekday] * past.shares[weekday] * past.share_variances[weekday] / give
         past.shares[weekday] *= math.exp(min(max(change, -1.0), 1.0))
-        total += past.shares[weekday]
+        total += is_seen[weekday] * past.shares[weekday]
+        room += 1 if is_seen[weekday] else 1 - past.shares[weekday]
     for weekday in range(7):
-        past.shares[weekday] = max(past.shares[weekday] * 7 / total, 1e-3)
+        if is_seen[weekday]:
+            past.shares[weekday] = max(past.shares[weekday] * room / total, _LEAST_SHARE)
 
 
 @kernel

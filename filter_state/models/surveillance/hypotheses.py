@@ -13,7 +13,7 @@ HYPOTHESES = 4
 OWN_DAYS, CAUGHT_UP, SILENCE, TRICKLE = range(HYPOTHESES)
 """The last two are both a silent feed."""
 LONGEST_SILENCE = 21
-"""Days. After more zeros than this, and than two reports, the cases are taken to have ended."""
+"""Days. After more zeros than this, and than two reports or usual gaps, the cases are taken to have ended."""
 
 
 class Report(NamedTuple):
@@ -66,9 +66,12 @@ def hypotheses_of(past: Any, row: Floats, c: Any) -> tuple[Hypothesis, Hypothesi
         value = Hypothesis(1 - c.silence_chance, span, own, own_doubt + row[day.DOUBT], True, True)
         return value, none, Hypothesis(c.silence_chance * is_zero, 0, 1.0, 0.0, False, True), none
 
-    has_ended = is_zero and past.gap_kind == ZEROS and past.gap >= max(LONGEST_SILENCE, 2 * span)
+    follows_zeros = past.gap_kind == ZEROS or past.zeros > 0
+    has_ended = is_zero and follows_zeros and past.gap >= max(LONGEST_SILENCE, 2 * max(span, past.usual_gap))
     habit = habits.habitual_silence(past, ordinal, c) if span == 1 else c.silence_chance
-    silence = 0.0 if has_ended else max(habit, past.outage * c.silence_persistence ** math.sqrt(span))
+    # A break with the habit tends to last, whichever way it goes.
+    lasts = habits.persistence(past, c) ** math.sqrt(span)
+    silence = 0.0 if has_ended else max(habit * (1 - past.unusual_count * lasts), past.outage * lasts)
     # A total says which days it holds, so it makes up for zeros but not for absent days.
     has_gap = past.gap and not (span > 1 and past.gap_kind == ABSENT)
     catch_up = (1 - silence) * habits.catch_up_chance(past, c) if has_gap else 0.0

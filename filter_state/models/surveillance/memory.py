@@ -40,13 +40,19 @@ MEMORY = np.dtype(
         ("doubts", "f4", REVISED_DAYS),  # Of provisional counts; newest last, as the reading is.
         ("shares", "f4", 7),  # Each weekday's, averaging 1,
         ("share_variances", "f4", 7),  # and the variances of their logs.
-        ("zeros", "f4"),  # Days in a row with a count of 0,
+        ("zeros", "f4"),  # Days from the first of a run of counts of 0, which absent days do not end;
         ("zeros_began_silent", "f4"),  # and 1 if the first was taken for silence.
         ("gap", "f4"),  # Silent or absent days since the last count.
         ("gap_kind", "f4"),  # ZEROS or ABSENT.
         ("absent_share", "f4"),  # Of the latest days in gaps, the share that were ABSENT.
         ("catch_up", "f4", 2),  # How often a report has made up for each kind.
-        ("outage", "f4"),  # The probability that the last report was silent, against the feed's habit.
+        ("usual_gap", "f4"),  # A running mean of the days of zeros that were made up for.
+        ("outage", "f4"),  # The probability that the last report was silent, against the feed's habit;
+        ("unusual_count", "f4"),  # and that it was a regular count, on a day that is usually silent.
+        ("last_value", "f4"),  # As it was reported,
+        ("run", "f4"),  # on so many days running,
+        ("steps", "f4"),  # after so many runs that were as long as a step,
+        ("step_days", "f4"),  # of which the last was so long.
         ("local", "f4"),  # Recent cases that were infected here,
         ("imported", "f4"),  # and elsewhere.
         ("immune", "f4"),  # Past cases, waning.

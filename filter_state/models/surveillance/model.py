@@ -23,7 +23,7 @@ from filter_state.models.surveillance import (
     reporting,
     values,
 )
-from filter_state.models.surveillance.constants import CONSTANTS, TUNED
+from filter_state.models.surveillance.constants import CONSTANTS, TUNED, Constants
 from filter_state.models.surveillance.generation import GenerationInterval
 from filter_state.models.surveillance.memory import MEMORY, first_memory
 from filter_state.models.surveillance.parameters import priors, spread_evenly
@@ -31,6 +31,12 @@ from filter_state.models.surveillance.posterior import BACKLOG, GROWTH_RATE, ONS
 
 LOW_ESS_SHARE = 0.2
 _POINT_METHODS = {"start", "move", "weigh", "observe", "review"}
+
+
+def first_beliefs(outer: int, inner: int, measure: Measure, c: Constants) -> Beliefs:
+    theta, weights = spread_evenly(priors(c), outer), np.full(outer, 1 / outer, np.float32)
+    mixtures = np.zeros((gaussians.FIELDS, outer * inner), np.float32)
+    return Beliefs(theta, weights, mixtures, first_memory(measure, c))
 
 
 @dataclass(frozen=True)
@@ -45,9 +51,7 @@ class GaussianMixtures(InnerFilters):
 
     @lru_cache(maxsize=8)  # noqa: B019
     def _prior(self, outer: int, inner: int) -> Beliefs:
-        theta, weights = spread_evenly(priors(TUNED), outer), np.full(outer, 1 / outer, np.float32)
-        mixtures = np.zeros((self.fields, outer * inner), np.float32)
-        return self.absorb(Beliefs(theta, weights, mixtures, first_memory(self.measure, TUNED)), Day(0))[0]
+        return self.absorb(first_beliefs(outer, inner, self.measure, TUNED), Day(0))[0]
 
     def absorb(self, beliefs: Beliefs, day: Day) -> tuple[Beliefs, Absorbed]:
         after = Beliefs(*[array.copy() for array in beliefs])

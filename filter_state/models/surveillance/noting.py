@@ -15,6 +15,7 @@ LEAST_EFFECTIVE = 0.01
 """in which none counts as less than this share. So one odd count is an outlier, and not yet a low ESS."""
 IMPORTS_CASES = 30
 """The share of imported cases is taken from the last few days, or from as many as hold so many cases."""
+_LONGEST_RHYTHM = 31
 _IMPORTS_DECAY, _SLOWEST_IMPORTS_DECAY = 0.8, 0.97
 
 
@@ -47,18 +48,20 @@ def note_day(past: Any, row: Floats, verdict: Verdict, c: Any) -> None:
     ordinal, span, cases = int(row[day.ORDINAL]), int(row[day.SPAN]), row[day.CASES]
     is_bound, is_silent = row[day.AT_MOST] >= 0, verdict.silent > 0.5
     is_absent = span > 0 and math.isnan(cases) and not (row[day.DOUBT] or is_bound)
+    if is_silent and past.gap_kind == ABSENT and past.gap > 7 and not past.zeros:
+        past.gap = 0  # Zeros are made up for, but a long absence before them is no part of that.
     if span:
         habitual = habits.habitual_silence(past, ordinal, c) if verdict.silent else 0.0
+        past.unusual_count = (1 - verdict.silent) * habitual if cases > 0 else 0
         past.outage = verdict.silent * max(1 - habitual, past.outage)
         past.zeros_began_silent = is_silent if not past.zeros else past.zeros_began_silent
-        past.zeros = past.zeros + span if cases == 0 and past.measure == values.COUNT else 0
+        goes_on = cases == 0 or (is_absent and past.zeros > 0)
+        past.zeros = past.zeros + span if goes_on and past.measure == values.COUNT else 0
     past.ordinal, past.age, past.waiting = ordinal, past.age + 1, 0 if span else past.waiting + 1
     today = _new_row(past)
     today[SILENT], past.doubts[-1] = 1 if is_absent else verdict.silent, row[day.DOUBT]
 
     if is_absent or is_silent:
-        if is_silent and past.gap_kind == ABSENT and past.gap > 7:
-            past.gap = 0  # Zeros are made up for, but a long absence before them is no part of that.
         past.gap, past.gap_kind = past.gap + span, ABSENT if is_absent else ZEROS
         past.absent_share += (is_absent - past.absent_share) / 7
     elif cases >= 0 or is_bound:
@@ -70,6 +73,10 @@ def note_day(past: Any, row: Floats, verdict: Verdict, c: Any) -> None:
         past.sampled += (1 - c.habit_decay) * (row[day.DENOMINATOR] - past.sampled)
         # A daily feed's total of a few days is an exception, and does not make the next report a total.
         past.period = span if past.period != 1 or span >= 7 or not past.reports else 1
+        if span == 1 and today[COVERS] > 1 and past.gap_kind == ZEROS:
+            past.usual_gap += (1 - c.habit_decay) * (min(past.gap, _LONGEST_RHYTHM) - past.usual_gap)
+            # A feed that has held back more than a week may well go straight on to do so again.
+            past.outage = 0.5 if past.gap > 7 else past.outage
         past.span, past.counted_on, past.gap, past.reports = today[COVERS], ordinal, 0, past.reports + 1
         past.surprise += (-math.log(max(verdict.effective, LEAST_EFFECTIVE)) - past.surprise) / ESS_REPORTS
     elif span:

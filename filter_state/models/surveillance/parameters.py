@@ -14,6 +14,7 @@ NEXT_TO_NONE = 0.0005
 """The least volatility, damping and dispersion."""
 _DRIFT = 0.1  # Of the logs, a report, if the model is run on plain particles instead.
 _PRIOR_REPORTS, _PRIOR_INFORMATION = 6, 0.1  # They keep the first steps, and those on a few cases, short.
+_LONGEST_STEP = 0.5
 
 
 def priors(c: Constants) -> tuple[Parameter, ...]:
@@ -50,6 +51,6 @@ def learnt_dispersion(
     noisy.
     """
     gain = max(1 / (reports + _PRIOR_REPORTS), c.dispersion_rate)
-    step = min(max(gain * score / (information + _PRIOR_INFORMATION), -0.5), 0.5)
+    step = min(max(gain * score / (information + _PRIOR_INFORMATION), -_LONGEST_STEP), _LONGEST_STEP)
     floor = NEXT_TO_NONE * (c.most_dispersion / NEXT_TO_NONE) ** (rank * rank)
     return float(min(max(dispersion * math.exp(step), floor), 1.0))

@@ -20,7 +20,8 @@ from filter_state.models.surveillance.gaussians import (
     WEIGHT,
 )
 from filter_state.models.surveillance.generation import FASTEST_GROWTH
-from filter_state.models.surveillance.memory import ZEROS, recalled
+from filter_state.models.surveillance.habits import held_back
+from filter_state.models.surveillance.memory import recalled
 from filter_state.models.surveillance.parameters import DAMPING, VOLATILITY
 
 STATES = ("onsets", "growth_rate", "backlog")
@@ -54,14 +55,14 @@ def draw(
             kept = exp(-parameters[DAMPING, n] * days)
             later = kept * growths[n] + _turn(n, days, parameters[VOLATILITY, n], c)
             levels[n], growths[n] = levels[n] + days * HALF * (growths[n] + later), later
-    held = f32(past.gap * past.catch_up[int(past.gap_kind)] * (past.gap_kind == ZEROS or past.period == 1))
+    held, held_for = held_back(past)
     spread_of_days = f32((past.span * past.span - 1) / 24)
     for n in range(count):
         growths[n] = clip(growths[n], -_FASTEST, _FASTEST)
         # A total is taken to measure the mean of its days' levels, which is less than their mean's level.
         bend = growths[n] * growths[n] * spread_of_days
         onsets = exp(min(levels[n], f32(MOST_LEVEL))) / (ONE + bend + f32(0.3) * bend * bend)
-        levels[n], backlogs[n] = onsets, onsets * held
+        levels[n], backlogs[n] = onsets, onsets * f32(held) * exp(-growths[n] * f32(held_for))
     return parameters, states
 
 

@@ -15,6 +15,8 @@ from filter_state.models.surveillance.gaussians import MOST_LEVEL
 from filter_state.models.surveillance.memory import WEEKS, YEAR_DAYS, YEARS
 
 ADDED_CASES = 1 / 7
+MONTH, HALF_YEAR, YEAR = 4, 26, 52
+"""In weeks."""
 
 
 class Precedent(NamedTuple):
@@ -53,10 +55,10 @@ def precedent(past: Any, today: int, horizon: int, c: Any) -> Precedent:
         level = levels[back]
         usual, cases = usual + level / weeks, cases + math.exp(level) / weeks
         # A wave that is still setting records has not shown its ceiling.
-        record = max(record, math.exp(level - c.fresh_record * max(1 - back / 4, 0.0)))
+        record = max(record, math.exp(level - c.fresh_record * max(1 - back / MONTH, 0.0)))
     season, season_weight = _season(past, today, horizon, c)
     # A wave far above all the earlier ones has shown that they are no guide.
-    excess = math.exp(levels[0] - levels[26:weeks].max()) if weeks > 26 else 0.0
+    excess = math.exp(levels[0] - levels[HALF_YEAR:weeks].max()) if weeks > HALF_YEAR else 0.0
     relevance = 1 / (1 + (excess / c.unprecedented) ** 2)
     maturity = relevance * weeks / (weeks + c.mature_weeks)
     return Precedent(maturity, usual, cases, record, season, relevance * season_weight)
@@ -75,16 +77,30 @@ def _season(past: Any, today: int, horizon: int, c: Any) -> tuple[Floats, float]
     if not years:
         return season, 0.0
 
-    # The last year's mean lead over the year before; and how well their changes over four weeks agree.
-    lead, agreement, spread = 0.0, c.season_prior, c.season_prior
-    for back in range(min(weeks - 52, 52)):
-        lead += (levels[back] - levels[back + 52]) / min(weeks - 48, 56)
-    for back in range(weeks - 56):
-        both = (levels[back] - levels[back + 4]) * (levels[back + 52] - levels[back + 56])
-        agreement, spread = agreement + both, spread + abs(both)
+    lead = c.lead_kept * _lead(levels, weeks)
     for ahead in range(horizon + 1):
-        season[ahead] = season[ahead] / years + c.lead_kept * lead
-    return season, max(agreement / spread, 0.0)
+        season[ahead] = season[ahead] / years + lead
+    return season, _agreement(levels, weeks, c)
+
+
+@kernel
+def _lead(levels: Floats, weeks: int) -> float:
+    """The last year's mean lead over the year before.
+    A month with none is added, so that a few weeks say little."""
+    compared, total = min(max(weeks - YEAR, 0), YEAR), 0.0
+    for back in range(compared):
+        total += levels[back] - levels[back + YEAR]
+    return total / (compared + MONTH)
+
+
+@kernel
+def _agreement(levels: Floats, weeks: int, c: Any) -> float:
+    """From 0 to 1, as each month's change went the same way as a year before."""
+    agreement = spread = c.season_prior
+    for back in range(weeks - YEAR - MONTH):
+        both = (levels[back] - levels[back + MONTH]) * (levels[back + YEAR] - levels[back + YEAR + MONTH])
+        agreement, spread = agreement + both, spread + abs(both)
+    return float(max(agreement / spread, 0.0))
 
 
 @kernel

@@ -43,7 +43,7 @@ def reported(
             _draw_noise(fold(day_key, 0), theta[DISPERSION], period, share, doubt, c, factors)
         silence = ZERO
         if period == 1 and past.measure == COUNT:
-            outage = past.outage * c.silence_persistence ** (ordinal - past.ordinal)
+            outage = past.outage * habits.persistence(past, c) ** (ordinal - past.ordinal)
             silence = f32(max(habits.habitual_silence(past, ordinal, c), outage))
         for i in range(paths):
             own, is_silent = f32(share) * cases[n, i], uniform(fold(day_key, 1), i) < silence

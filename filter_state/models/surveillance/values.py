@@ -19,6 +19,7 @@ FIRST_CASES = 1e4
 """The first value above 0 stands for at most so many cases, and for at least one."""
 ODDS_UNIT = 1e-5
 """So a percentage of an unknown sample rests on 10 to 100,000 negative tests a day."""
+_LEAST_UNIT = 1e-37  # Single precision holds no less.
 _UNKNOWN_SAMPLE = 1000  # Only to keep the odds of 100% finite.
 
 
@@ -45,8 +46,9 @@ def as_cases(past: Any, row: Floats) -> Floats:
         elif past.size_is_learnt:
             sampled = negative
     elif past.measure != COUNT and value >= 0:
-        total = value * span if past.measure == LEVEL else value
-        past.unit = past.unit or total / FIRST_CASES
+        total, size = (value * span, size / span) if past.measure == LEVEL else (value, size)
+        if total and not past.unit:
+            past.unit = max(total / FIRST_CASES, _LEAST_UNIT)
         row[column] = total / past.unit if total else 0
         if size > 0:
             past.first_size = past.first_size or size

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from filter_state.models.surveillance import Surveillance
 from tests.filter_state.models.surveillance.feeds import CYCLE, HABITS, LATER, WEEKEND
 from tests.filter_state.models.surveillance.tracking import (
     DAYS,
@@ -13,6 +14,7 @@ from tests.filter_state.models.surveillance.tracking import (
     flat,
     held_back,
     rt_of,
+    series_of,
     track,
 )
 
@@ -143,3 +145,39 @@ def test_one_absent_day_does_not_lose_the_weekends_from_the_forecast():
 def test_a_zero_after_a_long_absence_does_not_spread_the_next_count_over_it():
     seen = track(changed(held_back(flat(200), WEEKEND), slice(58, 117), np.nan)[:121])
     assert seen.next_week[-1] == pytest.approx(1400, rel=0.25)
+
+
+def test_a_quiet_weekend_that_is_held_back_adds_only_its_own_few_cases_to_monday():
+    counts = counts_of(2000 * CYCLE[WEEKDAY])
+    seen = track(held_back(counts, WEEKEND & LATER))
+    assert seen.next_day[[111, 118]] == pytest.approx(2000 * CYCLE[[5, 6, 0]].sum(), rel=0.08)
+
+
+@pytest.mark.parametrize("growth_rate", [-0.08, 0.08])
+def test_a_backlog_holds_the_cases_of_its_own_days_and_not_of_today(growth_rate):
+    counts = held_back(counts_of(1e5 * np.exp(growth_rate * (DAYS[:63] - 40))), WEEKDAY[:63] != 6)
+    filters = Surveillance().inner_filters
+    beliefs = filters.first(*Surveillance.layers)
+    for day in series_of(counts).days(0, 62):
+        beliefs, _ = filters.absorb(beliefs, day)
+    onsets, _, backlog = filters.draw(beliefs, 1000).states
+    assert np.median(backlog / onsets) == pytest.approx(np.exp(-growth_rate * np.arange(6)).sum(), rel=0.08)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("level", [60, 1_000_000])
+def test_a_weekly_feed_that_turns_daily_is_believed_within_three_days(level, seed):
+    counts = held_back(counts_of(np.full(len(DAYS), level), seed), (DAYS < 73) & (WEEKDAY != 3))
+    assert not any("deferred" in flags for flags in track(counts).flags[77:])
+
+
+def test_zeros_end_the_cases_in_a_feed_with_no_weekends_too():
+    seen = track(changed(changed(flat(200), LATER, 0), WEEKEND, np.nan))
+    assert max(seen.next_week[105:]) < 20
+
+
+@pytest.mark.parametrize("level", [3, 10, 3000])
+def test_a_fortnightly_feed_with_zeros_between_does_not_end_in_each_gap(level):
+    days = np.arange(252)
+    seen = track(held_back(counts_of(np.full(len(days), level)), days % 14 != 3))
+    assert np.abs(seen.growth[126:]).max() < 0.05

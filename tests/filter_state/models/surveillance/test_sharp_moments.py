@@ -93,3 +93,13 @@ def test_the_ess_is_low_while_the_counts_make_no_sense_and_then_recovers(fault, 
 
 def test_a_ledger_of_one_suppressed_count_starts_under_its_bound():
     assert track(Series.of(Ledger().add([Entry(MONDAY, None, at_most=9)]))).next_day[-1] <= 9
+
+
+@pytest.mark.parametrize("level", [50, 2000, 1e6])
+@pytest.mark.parametrize("factor", [0.7, 1.5, 3])
+def test_weekly_totals_that_are_spread_over_their_days_show_their_growth(factor, level):
+    weeks = counts_of(7 * level * np.r_[np.ones(10), factor ** np.arange(1, 5)])
+    seen = track((weeks[:, None] + np.arange(7)[::-1]).ravel() // 7)
+    assert seen.low[-1] < rt_of(np.log(factor) / 7) < seen.high[-1]
+    assert seen.growth[-1] == pytest.approx(np.log(factor) / 7, rel=0.35)
+    assert seen.trends[-1].endswith("growing" if factor > 1 else "declining")

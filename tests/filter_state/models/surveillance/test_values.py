@@ -7,7 +7,12 @@ from scipy import special, stats
 from filter_state import Day, FilterConfig, Surveillance, init, sample_paths, step
 from filter_state.data.ledger import Entry, Ledger
 from filter_state.data.measures import Measure
-from filter_state.data.series import Series
+from filter_state.data.reading import SHARE
+from filter_state.data.series import CASES, DENOMINATOR, Series
+from filter_state.models.surveillance import read
+from filter_state.models.surveillance.constants import TUNED
+from filter_state.models.surveillance.memory import MEMORY, first_memory
+from filter_state.models.surveillance.values import as_cases
 from tests.filter_state.models.surveillance.tracking import MONDAY
 
 RISE = np.r_[np.ones(30), 1.3 ** np.arange(1, 7)]
@@ -118,3 +123,33 @@ def test_no_values_at_all_give_nan_or_infinity(measure):
 def test_plain_particles_need_counts():
     with pytest.raises(ValueError, match="needs counts"):
         Surveillance(measure=Measure.RATE).start(0, np.ones((6, 4)), Day(MONDAY, 1.5))
+
+
+@pytest.mark.parametrize("first", [1e-44, 1e-6, 1.0])
+def test_a_steady_level_far_above_a_first_placeholder_is_steady(first):
+    level = 1e8 if first > 1e-30 else 1e-20
+    after = After(Measure.LEVEL, [first, *(level * np.random.default_rng(0).lognormal(0, 0.05, 20))])
+    assert after.growth[0] < 0 < after.growth[2] < 0.04
+    assert after.median == pytest.approx(level, rel=0.25)
+
+
+def test_a_levels_denominator_is_that_of_all_its_days():
+    past = first_memory(Measure.LEVEL, TUNED).view(MEMORY)[0]
+    days = [Day(MONDAY, 5.0, span=1, denominator=100), Day(MONDAY + 7, 5.0, span=7, denominator=700)]
+    one, seven = (as_cases(past, np.array(each, np.float64)) for each in days)
+    assert seven[CASES] * seven[DENOMINATOR] == pytest.approx(7 * one[CASES] * one[DENOMINATOR])
+
+
+@pytest.mark.parametrize("days", [3, 7, 14, 30])
+def test_a_level_that_is_carried_on_between_samples_shows_its_growth(days):
+    samples = np.exp(0.03 * days * np.arange(12)) * np.random.default_rng(0).lognormal(0, 0.02, 12)
+    low, median, high = After(Measure.LEVEL, np.repeat(samples, days), span=1).growth
+    assert low < 0.03 < high
+    assert median == pytest.approx(0.03, rel=0.35)
+
+
+def test_weekdays_that_are_never_sampled_do_not_gather_the_noise_of_the_others():
+    levels = np.random.default_rng(0).lognormal(0, 0.5, 700)
+    entries = [Entry(MONDAY + n, level) for n, level in enumerate(levels) if n % 7 < 5]
+    reading = read(Series.of(Ledger(measure=Measure.LEVEL).add(entries)), measure=Measure.LEVEL)
+    assert reading[-7:-5, SHARE] == pytest.approx(1)
