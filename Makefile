@@ -32,7 +32,7 @@ pins: $(VENV)/.dev
 	$(BIN)/python -m tools.pins
 
 bench: $(VENV)/.dev
-	$(BIN)/python -m benchmarks $(ONLY)
+	$(BIN)/python -m benchmarks $(FLAGS) $(ONLY)
 
 accuracy: $(VENV)/.installed
 	$(if $(DATA),,$(error give DATA=FOLDER; docs/accuracy.md says what it holds))

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import resource
 import statistics
 import subprocess
 import sys
@@ -17,6 +18,9 @@ import orjson
 
 from streamer.offline.simulated_feed import simulated_days
 
+_SETTLING_SECONDS = 0.2
+"""For a daemon to write its other results, and tidy up, before the next one has its turn."""
+
 
 def feed(regions: int, days: int) -> list[list[bytes]]:
     """Each day's reports, as lines of JSON."""
@@ -28,7 +32,13 @@ def feed(regions: int, days: int) -> list[list[bytes]]:
 
 class Cost(NamedTuple):
     seconds: float
-    peak_mib: float
+    cpu_seconds: float
+    """Of all its processes. Unlike `seconds`, it leaves out the wait for the disk, and for other programs."""
+    peak_mib: float = 0
+
+
+def median_cost(costs: Sequence[Cost]) -> Cost:
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))
 
 
 @dataclass
@@ -39,7 +49,6 @@ class Daemon:
     flags: Sequence[str]
     cores: int
     python: str
-    first_core: int = 0
 
     def run(self, days: Sequence[Sequence[bytes]], **variables: str) -> Cost:
         """Process the days as one file, from the start of the process to its end."""
@@ -48,7 +57,7 @@ class Daemon:
         return self.run_file(path, "--daily", **variables)
 
     def run_file(self, path: Path, *flags: str, **variables: str) -> Cost:
-        began = time.perf_counter()
+        began, before = time.perf_counter(), _cpu_seconds_of_ended()
         process = self._start([str(path), *flags], variables)
         peak = 0.0
         while True:
@@ -59,7 +68,7 @@ class Daemon:
             except subprocess.TimeoutExpired:
                 continue
         self._check(process)
-        return Cost(time.perf_counter() - began, peak)
+        return Cost(time.perf_counter() - began, _cpu_seconds_of_ended() - before, peak)
 
     @contextmanager
     def live(self) -> Iterator["Live"]:
@@ -75,8 +84,10 @@ class Daemon:
         return sum(path.stat().st_size for path in (self.folder / "state").glob(pattern) if path.is_file())
 
     def _start(self, arguments: list[str], variables: dict[str, str]) -> "subprocess.Popen[bytes]":
-        cores = sorted(os.sched_getaffinity(0))[self.first_core :][: self.cores]
+        cores = sorted(os.sched_getaffinity(0))[: self.cores]
         folders = "--state", self.folder / "state", "--out", self.folder / "out"
+        if self.python != sys.executable:  # Or the release would import this version.
+            variables = variables | {"PYTHONPATH": ""}
         with (self.folder / "log").open("wb") as log:
             return subprocess.Popen(
                 [self.python, "-P", "-m", "streamer", "run", *arguments, *folders, *self.flags],
@@ -124,27 +135,52 @@ def daemon(*flags: str, cores: int = 1, python: str = sys.executable) -> Iterato
 
 def memory_mib(pid: int, field: str) -> float:
     """A field of /proc/PID/status, summed over the process and its children."""
+    lines = [line for status in _read_all(pid, "status") for line in status.splitlines()]
+    return sum(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+
+def _cpu_seconds(pid: int) -> float:
+    return sum(int(thread.split()[0]) for thread in _read_all(pid, "task/*/schedstat")) / 1e9
+
+
+def _cpu_seconds_of_ended() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def _read_all(pid: int, pattern: str) -> list[str]:
+    """These files under /proc/PID, of the process and its children."""
+    folder = Path(f"/proc/{pid}")
     try:
-        status = Path(f"/proc/{pid}/status").read_text().splitlines()
-        children = [
-            n for file in Path(f"/proc/{pid}/task").glob("*/children") for n in file.read_text().split()
-        ]
+        own = [file.read_text() for file in folder.glob(pattern)]
+        children = [int(n) for file in folder.glob("task/*/children") for n in file.read_text().split()]
     except OSError:
-        return 0
-    own = sum(int(line.split()[1]) for line in status if line.startswith(field)) / 1024
-    return own + sum(memory_mib(int(child), field) for child in children)
+        return []
+    return own + [text for child in children for text in _read_all(child, pattern)]
 
 
-def new_day_seconds(daemons: Sequence[Daemon], regions: int, days: int, new_days: int) -> list[float]:
-    """For each daemon, the cost of one new day a region, once every region has so many `days`.
+class Workload(NamedTuple):
+    daemon: Daemon
+    regions: int
+    days: int
+    """Of history."""
+
+
+def new_day_costs(workloads: Sequence[Workload], new_days: int) -> list[Cost]:
+    """For each, the median cost of one region's new day, from its line of input to its published estimate.
 
     They take each day in turn, so that a drift in the machine's speed reaches them all.
     """
-    lines = feed(regions, days + 1 + new_days)
+    feeds = [feed(each.regions, each.days + new_days) for each in workloads]
+    for each, lines in zip(workloads, feeds, strict=True):
+        each.daemon.run(lines[: each.days])
+    costs: list[list[Cost]] = [[] for _ in workloads]
     with ExitStack() as stack:
-        for each in daemons:
-            each.run(lines[:days])
-        running = [stack.enter_context(each.live()) for each in daemons]
-        # The first day also waits for the daemon to start.
-        seconds = [[live.exchange(day) for live in running] for day in lines[days:]][1:]
-    return [statistics.median(own) / regions for own in zip(*seconds, strict=True)]
+        running = [stack.enter_context(each.daemon.live()) for each in workloads]
+        for day in range(-new_days, 0):
+            for live, lines, own in zip(running, feeds, costs, strict=True):
+                before, seconds = _cpu_seconds(live.process.pid), live.exchange(lines[day])
+                time.sleep(_SETTLING_SECONDS)
+                cpu_seconds = _cpu_seconds(live.process.pid) - before
+                own.append(Cost(seconds / len(lines[day]), cpu_seconds / len(lines[day])))
+    return [median_cost(own[1:]) for own in costs]  # The first day also waits for the daemon to start.

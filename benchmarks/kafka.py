@@ -1,4 +1,4 @@
-"""Latency, throughput and restore time through a local broker: `python -m benchmarks.kafka`."""
+"""Latency, throughput and restore time through a local broker."""
 
 import tempfile
 import time
@@ -18,24 +18,23 @@ THROUGHPUT_REGIONS, THROUGHPUT_DAYS = 96, 56
 RESTORE_REGIONS, RESTORE_DAYS = 12, (112, 896)
 
 
-def measure() -> dict[str, float]:
+def measure() -> dict[str, str]:
     with tempfile.TemporaryDirectory() as name, LocalBroker(Path(name) / "broker") as broker:
 
         def pipeline(*flags: str) -> Pipeline:
             return Pipeline(broker.address, Path(tempfile.mkdtemp(dir=name)), ["--workers", "1", *flags])
 
-        figures = {}
-        for count, label in ((1, "one_instance"), (2, "two_instances")):
-            with pipeline() as each:
-                figures[f"reports_per_second_{label}"] = _throughput(each, count)
         with pipeline() as each:
-            figures["latency_p50_ms"], figures["latency_p99_ms"] = (
-                np.percentile(_latencies(each), [50, 99]) * 1000
-            )
+            median, slow = np.percentile(_latencies(each), [50, 99]) * 1000
+        rows = {"One report to its estimate: median, 99th percentile": f"{median:.0f} ms, {slow:.0f} ms"}
+        for count, label in ((1, "One instance with one worker"), (2, "Two such instances")):
+            with pipeline() as each:
+                rows[label] = f"{_throughput(each, count):,.0f} reports/s"
         for days in RESTORE_DAYS:
-            with pipeline("--particles", "32x64", "--horizon", "0") as each:
-                figures[f"restore_seconds_{days}_days"] = _restore(each, days)
-    return {name: float(figure) for name, figure in figures.items()}
+            with pipeline("--horizon", "0") as each:
+                label = f"Restoring {RESTORE_REGIONS} regions with {days} days of history to an empty disk"
+                rows[label] = f"{_restore(each, days):.1f} s"
+    return rows
 
 
 @contextmanager
@@ -101,8 +100,3 @@ def _restore(pipeline: Pipeline, days: int) -> float:
 
         wait_until(all_are_read, pipeline.check_running)
         return time.perf_counter() - began
-
-
-if __name__ == "__main__":
-    for name, figure in measure().items():
-        print(f"{name}: {figure:.1f}")

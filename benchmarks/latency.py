@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.daemon import daemon, feed
 
 
-def measure() -> dict[str, float]:
+def measure() -> dict[str, str]:
     lines = feed(10, 110)
     with daemon(cores=2) as each, each.live() as live:
         live.exchange([line for day in lines[:10] for line in day])
@@ -16,10 +16,11 @@ def measure() -> dict[str, float]:
         for line in (line for day in lines[10:] for line in day):
             time.sleep(0.01)
             waits.append(live.exchange([line]))
+    start = statistics.median(_first_estimate(lines[0][0]) for _ in range(5))
+    median, slow = 1000 * np.percentile(waits, [50, 99])
     return {
-        "start_to_first_estimate_seconds": statistics.median(_first_estimate(lines[0][0]) for _ in range(5)),
-        "report_to_estimate_p50_ms": 1000 * float(np.percentile(waits, 50)),
-        "report_to_estimate_p99_ms": 1000 * float(np.percentile(waits, 99)),
+        "From the start to the first estimate": f"{start:.1f} s",
+        "One report to its committed estimate: median, 99th percentile": f"{median:.1f} ms, {slow:.1f} ms",
     }
 
 

@@ -12,7 +12,7 @@ PARS = (0.45, 0.29, 0.21, 0.21, 0.2, 0.06, 0.05, 0.06, 0.07, 0.07)
 ITERATIONS = 200_000
 
 
-def measure() -> dict[str, float]:
+def measure() -> dict[str, str]:
     given = DATA_INIT, POPULATION, PERIOD_START
     draws = seirfansy_predict(None, *given, pars=PARS, T_predict=91, n_draws=1, mCFR=0.048).draws
     data = {
@@ -22,7 +22,7 @@ def measure() -> dict[str, float]:
     }
     seirfansy_fit(data, *given, opt_num=1, init_pars=PARS, niter=100, BurnIn=0)  # Compiles.
 
-    ended: dict[str, float] = {}
+    ended: dict[str, str] = {}
     began = time.perf_counter()
     seirfansy_fit(
         data,
@@ -34,12 +34,6 @@ def measure() -> dict[str, float]:
     )
     searched, sampled = ended.values()
     return {
-        "search_seconds": searched - began,
-        "seconds_for_200000_iterations": sampled - searched,
-        "microseconds_an_iteration": 1e6 * (sampled - searched) / ITERATIONS,
+        "The multi-start search": f"{searched - began:.1f} s",
+        f"{ITERATIONS:,} Metropolis iterations": f"{sampled - searched:.1f} s",
     }
-
-
-if __name__ == "__main__":
-    for name, value in measure().items():
-        print(f"{name}: {value:.2f}")

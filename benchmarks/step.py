@@ -1,4 +1,4 @@
-"""The filter step against its peers, in ns per particle-step on one core: `python -m benchmarks.step`.
+"""The filter step against its peers, in ns per particle-step on one core.
 
 All filter the same simulated counts with the `seir` model and 20,000 particles. rtstream and NumPy run the
 nested filter; the others run a plain bootstrap filter with known parameters, which is less work.
@@ -15,34 +15,39 @@ from statistics import fmean, variance
 import numpy as np
 
 from benchmarks.peers import numpy_filter
-from benchmarks.peers.environment import REQUIREMENTS, run_peer
+from benchmarks.peers.environment import run_peer
 from benchmarks.peers.problem import INNER, OUTER, PARTICLES, POPULATION, THETA, X0, Filter, Q, move, trial
 from filter_state import Day, FilterConfig, Seir, init, key_for, step
 
-DAYS = 100
+COLUMNS = ("the peer, ns a particle and day", "rtstream", "times as fast")
+PEERS = {"jax": "JAX, jitted", "pypomp": "pypomp", "numpy": "NumPy, vectorised", "particles": "particles"}
+DAYS, TURNS = 100, 3
 STANDARD_ERRORS = 4
 
 
-def measure() -> dict[str, float]:
+def measure() -> dict[str, tuple[str, str, str]]:
     """Raises if a peer's log-likelihood shows that it runs another model."""
     counts, model = _simulate(), Seir(x0=X0)
     kappa, sigma_psi, mu_psi = ((value, value) for value in THETA)
-    known = replace(model, kappa=kappa, sigma_psi=sigma_psi, mu_psi=mu_psi)
+    known, rows = replace(model, kappa=kappa, sigma_psi=sigma_psi, mu_psi=mu_psi), {}
     with _one_core():
         ours = trial(_rtstream_filter(counts, known)).log_likelihoods
         _check_agreement(
             "numpy", trial(numpy_filter.nested_filter(counts, learn=False)).log_likelihoods, ours
         )
-        seconds = {
-            "rtstream": math.inf,
-            "numpy": trial(numpy_filter.nested_filter(counts, learn=True)).seconds,
-        }
-        for name in REQUIREMENTS:
-            # Its runs are short, so it takes a turn before each peer to meet as much of the machine's drift.
-            seconds["rtstream"] = min(seconds["rtstream"], trial(_rtstream_filter(counts, model)).seconds)
-            seconds[name], theirs = run_peer(name, counts)
+
+        def seconds_of(name: str) -> float:
+            if name == "numpy":
+                return trial(numpy_filter.nested_filter(counts, learn=True)).seconds
+            seconds, theirs = run_peer(name, counts)
             _check_agreement(name, theirs, ours)
-    return {name: best / (DAYS * PARTICLES) * 1e9 for name, best in seconds.items()}
+            return seconds
+
+        for name, label in PEERS.items():
+            turns = [(seconds_of(name), trial(_rtstream_filter(counts, model)).seconds) for _ in range(TURNS)]
+            peer, own = np.min(turns, axis=0) / (DAYS * PARTICLES) * 1e9
+            rows[label] = f"{peer:.1f}", f"{own:.1f}", f"{peer / own:.1f}"
+    return rows
 
 
 def numpy_step_seconds() -> float:
@@ -93,8 +98,3 @@ def _one_core() -> Iterator[None]:
         yield
     finally:
         os.sched_setaffinity(0, cores)
-
-
-if __name__ == "__main__":
-    for name, figure in measure().items():
-        print(f"{name}: {figure:.1f}")

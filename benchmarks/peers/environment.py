@@ -16,7 +16,7 @@ REQUIREMENTS = {
     "jax": _JAX,
     "pypomp": ("pypomp==1.1.0", *_JAX),
 }
-RELEASE = "c5188ffc55572778f14b3be4307af1d8fec0aa32"
+RELEASE = "ac5acc16a874bb88d2ee80767b408acf2c217396"
 _ONE_THREAD = {
     "OMP_NUM_THREADS": "1",
     "NUMBA_NUM_THREADS": "1",
