@@ -5,13 +5,17 @@ again in each of its callers. This uses numba's internals, which is why its vers
 """
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.typing.templates import _OverloadFunctionTemplate
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]
@@ -22,15 +26,8 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
         super().__init__(function, local_types, options, _Compiler)
 
     def compile(self, signature: Any) -> Any:
-        # The compiler makes millions of objects, and looking among them for garbage takes a tenth of its
-        # time.
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with global_compiler_lock, _compiling():
             return super().compile(signature)
-        finally:
-            if was_collecting:
-                gc.enable()
 
     @property
     def _numba_type_(self) -> Any:
@@ -42,15 +39,37 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
         return _Callee(self.py_func, targetoptions=options, pipeline_class=_Compiler)
 
 
-class _Callee(CPUDispatcher):  # type: ignore[misc]
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # Otherwise fold(key, 0) and fold(key, 1) would be compiled apart.
-        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+@contextmanager
+def _compiling() -> Iterator[None]:
+    """numba writes its own `min`, `np.zeros` and the like as overloads, which need no machine code either.
+    And the compiler makes millions of objects: looking among them for garbage takes a tenth of its time."""
+    was_collecting, usual = gc.isenabled(), _OverloadFunctionTemplate._get_jit_decorator
 
+    def jit(**options: Any) -> Any:
+        options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        return lambda function: _Overload(function, targetoptions=options, pipeline_class=_Compiler)
+
+    gc.disable()
+    _OverloadFunctionTemplate._get_jit_decorator = lambda _: jit
+    try:
+        yield
+    finally:
+        _OverloadFunctionTemplate._get_jit_decorator = usual
+        if was_collecting:
+            gc.enable()
+
+
+class _Overload(CPUDispatcher):  # type: ignore[misc]
     def add_overload(self, compiled: Any) -> None:
         compiled = compiled._replace(entry_point=object())  # It has none, but is looked up by one.
         self.targetctx.insert_user_function(compiled.entry_point, compiled.fndesc, [compiled.library])
         self.overloads[tuple(compiled.signature.args)] = compiled
+
+
+class _Callee(_Overload):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Otherwise fold(key, 0) and fold(key, 1) would be compiled apart.
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]

@@ -1,4 +1,4 @@
-"""Quantiles in linear time, and means.
+"""Quantiles in linear time, and means and the like.
 
 A counting sort puts the draws into as many buckets as there are draws; only the few buckets that hold a
 wanted rank are then sorted. Buckets widen with the distance from the smallest draw, as tails do.
@@ -39,7 +39,7 @@ def order_statistics(draws: Floats, ranks: Integers) -> Floats:
     total = u32(0)
     for bucket in range(len(ends)):
         ends[bucket], total = total, u32(total + ends[bucket])
-    grouped, bucket_at = np.empty_like(draws), np.empty_like(buckets)
+    grouped, bucket_at = np.empty(len(draws), draws.dtype), np.empty(len(draws), np.uint32)
     for i in range(len(draws)):
         place = ends[buckets[i]]
         grouped[place], bucket_at[place], ends[buckets[i]] = draws[i], buckets[i], place + 1
@@ -68,6 +68,23 @@ def median(values: Floats) -> float:
     """Of a few values, which it sorts."""
     _insertion_sort(values, 0, len(values))
     return float(values[len(values) // 2] + values[(len(values) - 1) // 2]) / 2
+
+
+@kernel
+def highest(values: Floats) -> float:
+    """Like `variance`, it compiles far sooner than NumPy's."""
+    most = values[0]
+    for i in range(len(values)):
+        most = values[i] if values[i] > most else most
+    return most  # type: ignore[no-any-return]
+
+
+@reduction
+def variance(values: Floats) -> float:
+    mean, total = _total(values) / len(values), 0.0
+    for i in range(len(values)):
+        total += (values[i] - mean) * (values[i] - mean)
+    return total / len(values)
 
 
 @kernel

@@ -1,9 +1,10 @@
 """Posterior predictive forecasts of the counts, as they will be reported."""
 
 import datetime as dt
+import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +104,7 @@ def _period_ends(today: Day, total: Day, horizon: int) -> list[int]:
 def _totals(paths: Floats, ends: Sequence[int], measure: Measure) -> Floats:
     totals = np.empty((len(ends), paths.shape[1]), np.float32)
     for n, (start, end) in enumerate(pairwise([0, *ends])):
-        (np.mean if measure.is_averaged else np.sum)(paths[start:end], axis=0, out=totals[n])
+        (paths[start:end].mean if measure.is_averaged else paths[start:end].sum)(axis=0, out=totals[n])
     return totals
 
 
@@ -124,15 +125,16 @@ def _seen_so_far(
 ) -> tuple[Floats, int]:
     """The sum over the week's days, and how many days that is. A total of several days counts in proportion,
     and a day whose count is still to come counts as typical."""
-    cases, covered, awaited = np.zeros(1), 0, 0
+    cases: Any = np.float64(0)
+    covered = awaited = 0
     for elapsed, day in enumerate(week, start=1):
-        if day.doubt or day.suppressed or not np.isnan(day.cases):
+        if day.doubt or day.suppressed or not math.isnan(day.cases):
             count = day.at_most / 2 if day.suppressed else nowcasts.get(day.ordinal, day.cases)
             share = min(day.span, elapsed)
             part = count * (share if measure.is_averaged else share / day.span)
             cases = cases + (np.rint(part) if measure is Measure.COUNT else part)
             covered, awaited = covered + share, awaited - (share - 1)
-        elif day.span == 0 or not np.isnan(day.reported):  # The last is a rolling total.
+        elif day.span == 0 or not math.isnan(day.reported):  # The last is a rolling total.
             awaited += 1
     return cases + awaited * typical_day, covered + awaited
 

@@ -42,21 +42,21 @@ def _in_another_process(method: Method) -> None:
 
 
 def _rehearse(method: Method) -> None:
-    """On made-up counts, from the last of the daemon's tasks backwards, so that neither repeats the other."""
+    """On made-up counts. It begins with the longest task that the daemon would come to late."""
     config, model = method.filter, method.filter.model
     days = [Day(738_000 + n, 100.0 + n, population=1e6) for n in range(28)]
-    if method.smoother:
-        series, reading = Series(np.array(days)), np.zeros((len(days), COLUMNS))
-        reading[:, SAMPLED] = 1
-        reading[:, COVERS] = reading[:, SHARE] = 1
-        smoothed_of("", model.name, method.smoother, series, reading)
-        if not isinstance(model, Surveillance):
-            read(series)
-    if model.inner_filters:  # They take the daemon longest, so it is left to compile them alone.
+    if model.inner_filters:
         theta = np.repeat([[each.low] for each in model.parameters], 2, axis=1).astype(np.float32)
         particles = Particles(theta, model.start(0, theta, days[0]), model.first_memory())
         if method.horizon:
             model.draw_paths(0, particles, days[0], method.horizon)
+    if method.smoother:
+        series, reading = Series(np.array(days)), np.zeros((len(days), COLUMNS))
+        reading[:, [SAMPLED, COVERS, SHARE]] = 1
+        smoothed_of("", model.name, method.smoother, series, reading)
+        if not isinstance(model, Surveillance):
+            read(series)
+    if model.inner_filters:  # They take the daemon longest, so it is left to compile them alone.
         summarise(model, particles, days[0])
         return
     state = init(config, 0, days[0])

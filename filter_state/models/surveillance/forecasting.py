@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from filter_state.kernels.compiler import ONE, ZERO, Floats, f32, kernel
+from filter_state.kernels.quantiles import highest, variance
 from filter_state.kernels.random import fold, normals, rare_exponentials, uniform
 from filter_state.kernels.special import at_least, clip, exp, log, sqrt
 from filter_state.models.surveillance.constants import named
@@ -40,7 +41,9 @@ def draw_counts(
     """(horizon, paths): the counts on the days after `today`."""
     past, c = recalled(memory), named(constants)
     onsets, growth = _trusted(fold(key, 0), states, past, today, c)
-    backlog = states[BACKLOG] * onsets / (states[ONSETS] + f32(1e-30))
+    backlog = states[BACKLOG].copy()
+    for i in range(len(backlog)):
+        backlog[i] = backlog[i] * onsets[i] / (states[ONSETS, i] + f32(1e-30))
     cases = _expected_cases(fold(key, 1), theta, onsets, growth, past, today, horizon, c)
     if math.isinf(population):
         return reported(fold(key, 2), cases, theta, backlog, past, today + 1, c)
@@ -65,13 +68,13 @@ def _trusted(key: int, states: Floats, past: Any, today: int, c: Any) -> tuple[F
     """
     onsets, growth = states[ONSETS].copy(), states[GROWTH_RATE].copy()
     lag = max(today - past.counted_on, 0) + (past.span - 1) / 2
-    highest = f32(math.exp(past.levels[: max(int(past.weeks), 1)].max()))
-    trust = f32(1 / (1 + growth.var() / c.trusted_sd**2))
+    record = f32(math.exp(highest(past.levels[: max(int(past.weeks), 1)])))
+    trust = f32(1 / (1 + variance(growth) / c.trusted_sd**2))
     doubt = c.trusted_reports / (c.trusted_reports + max(past.reports - 1, 0) ** 2)
     for i in range(len(onsets)):
         kept, days = (ZERO, f32(lag + past.span)) if uniform(key, i) < doubt else (trust, f32(lag))
         # Going back along a steep fall must not lead higher than the series has been.
-        onsets[i] = min(onsets[i] * exp((kept - ONE) * growth[i] * days), max(onsets[i], highest))
+        onsets[i] = min(onsets[i] * exp((kept - ONE) * growth[i] * days), max(onsets[i], record))
         growth[i] *= kept
     return onsets, growth
 
@@ -83,8 +86,9 @@ def _expected_cases(
     """(horizon, paths). `onsets` and `growth` are moved on."""
     paths, before = len(onsets), precedent(past, today, horizon, c)
     cases, fadings = np.empty((horizon, paths), np.float32), normals(fold(key, -1), paths)
-    volatilities = f32(c.forecast_volatility) * theta[VOLATILITY]
+    volatilities = np.empty(paths, np.float32)
     for i in range(paths):
+        volatilities[i] = f32(c.forecast_volatility) * theta[VOLATILITY, i]
         fadings[i] = exp(f32(c.fading_spread) * fadings[i])
     fading, fast_fading, turn_sd = f32(c.fading), f32(c.fast_fading), f32(c.small_turn_sd)
     reversion, brake = f32(before.maturity * c.reversion), f32(before.maturity * c.brake)

@@ -11,6 +11,7 @@ import numpy as np
 
 from filter_state.data.reading import COVERS
 from filter_state.kernels.compiler import Floats, kernel
+from filter_state.kernels.quantiles import highest
 from filter_state.models.surveillance.gaussians import MOST_LEVEL
 from filter_state.models.surveillance.memory import WEEKS, YEAR_DAYS, YEARS
 
@@ -58,7 +59,7 @@ def precedent(past: Any, today: int, horizon: int, c: Any) -> Precedent:
         record = max(record, math.exp(level - c.fresh_record * max(1 - back / MONTH, 0.0)))
     season, season_weight = _season(past, today, horizon, c)
     # A wave far above all the earlier ones has shown that they are no guide.
-    excess = math.exp(levels[0] - levels[HALF_YEAR:weeks].max()) if weeks > HALF_YEAR else 0.0
+    excess = math.exp(levels[0] - highest(levels[HALF_YEAR:weeks])) if weeks > HALF_YEAR else 0.0
     relevance = 1 / (1 + (excess / c.unprecedented) ** 2)
     maturity = relevance * weeks / (weeks + c.mature_weeks)
     return Precedent(maturity, usual, cases, record, season, relevance * season_weight)

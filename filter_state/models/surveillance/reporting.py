@@ -31,8 +31,12 @@ def reported(
     """For (days, paths) of expected cases, from the day `first` on. The days of a total share their noise.
     `backlog` is updated."""
     days, paths = cases.shape
-    period, counts = int(past.period), np.empty_like(cases)
-    factors, means, sampled = np.ones((3, paths), np.float32)
+    period, counts = int(past.period), np.empty((days, paths), np.float32)
+    factors, means, sampled = (
+        np.empty(paths, np.float32),
+        np.empty(paths, np.float32),
+        np.empty(paths, np.float32),
+    )
     for i in range(paths):
         sampled[i] = past.sampled * sampled_share(theta[INFECTIONS_PER_CASE, i], past.size_is_learnt > 0)
     catch_up = f32(past.catch_up[ABSENT if past.absent_share > 0.5 else ZEROS])

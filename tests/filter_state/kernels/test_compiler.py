@@ -89,3 +89,14 @@ def test_processes_that_compile_other_types_at_once_cannot_take_each_others_code
     index.unlink()
     compile_for("0.25").write_bytes(first)
     assert call(package) == (2, True)
+
+
+def test_a_users_own_numba_code_runs_on_the_overloads_that_a_kernel_compiled(package):
+    (package / "outer.py").write_text(
+        "import numba, numpy as np\n"
+        "from filter_state.kernels.compiler import kernel\n"
+        "def total(x): return int(np.full(2, max(x, 0)).sum())\n"
+        "twice = kernel(total)\n"
+        "assert (twice(4), numba.njit(total)(5), numba.njit(total)(3.5)) == (8, 10, 7)\n"
+    )
+    assert call(package) == (2, False)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from filter_state.kernels.quantiles import order_statistics
+from filter_state.kernels.quantiles import highest, order_statistics, variance
 
 
 @given(arrays(np.float32, st.integers(1, 300), elements=st.floats(width=32, allow_nan=False)))
@@ -30,3 +30,9 @@ def test_a_few_ranks_in_any_order_are_what_sorting_gives(shape, dtype):
 def test_nan_stays_inside_the_arrays():
     draws = np.float32([np.nan, 3, -np.nan, 1])
     assert sorted(np.nan_to_num(order_statistics(draws, np.arange(4)))) == [0, 0, 1, 3]
+
+
+@given(arrays(np.float32, st.integers(1, 300), elements=st.floats(-1e6, 1e6, width=32)))
+def test_the_highest_and_the_variance_are_numpys(values):
+    assert highest(values) == values.max()
+    assert variance(values) == pytest.approx(values.var(dtype=float), rel=1e-9, abs=1e-12)
