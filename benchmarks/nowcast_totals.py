@@ -5,14 +5,12 @@ python -m benchmarks.nowcast_totals FILE.csv [MEASURE]
 The file has as_of, region, date, days, and cases or value.
 """
 
-import csv
-import datetime as dt
 import sys
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.accuracy.replaying import read_entries
 from filter_state.data.ledger import CASES, DATE, Entry, Ledger
 from filter_state.data.measures import Measure
 from filter_state.data.nowcast import Nowcaster
@@ -36,11 +34,7 @@ def newest_totals(entries: list[Entry], measure: Measure) -> Floats:
 
 
 def main(path: Path, measure: Measure) -> None:
-    regions = defaultdict(list)
-    for row in csv.DictReader(path.read_text(encoding="utf-8").splitlines()):
-        if number := row.get("value") or row.get("cases"):
-            date, as_of = (dt.date.fromisoformat(row[name]).toordinal() for name in ("date", "as_of"))
-            regions[row["region"]].append(Entry(date, float(number), as_of, int(row["days"])))
+    regions = read_entries(path)
     tables = [table for entries in regions.values() if len(table := newest_totals(entries, measure))]
     errors = np.mean([np.abs(each[:, :2] - each[:, 3:]).sum(axis=0) / each[:, 3].sum() for each in tables], 0)
     rows = np.concatenate(tables)

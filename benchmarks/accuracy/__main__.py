@@ -1,4 +1,4 @@
-"""python -m benchmarks.accuracy FOLDER [europe us panel rt smoothed nowcast]"""
+"""python -m benchmarks.accuracy FOLDER [europe us hubs panel rt smoothed nowcast]"""
 
 import argparse
 from pathlib import Path
@@ -9,6 +9,7 @@ from benchmarks.accuracy import hubs, known_rt, panel, revisions, smoothed_rt
 SCORES = {
     "europe": (hubs.europe, "hub"),
     "us": (hubs.united_states, "us_hubs"),
+    "hubs": (hubs.others, "hubs"),
     "panel": (panel.score, "panel"),
     "rt": (known_rt.score, "known_rt.csv"),
     "smoothed": (smoothed_rt.score, "infection_rt"),

@@ -6,8 +6,10 @@ import numpy as np
 
 from benchmarks.accuracy.replaying import (
     Settings,
+    about,
     at_vintages,
     geometric_mean,
+    interval_score,
     method_of,
     on_all_cores,
     ordinal,
@@ -16,6 +18,7 @@ from benchmarks.accuracy.replaying import (
     weekly_forecast,
 )
 from filter_state.data.ledger import Entry
+from filter_state.kernels.compiler import Floats
 from filter_state.outputs.scoring import Score, score
 
 Target = dict[str, str]
@@ -35,29 +38,42 @@ def united_states(folder: Path, settings: Settings) -> None:
             _print(f"US {disease}", _score_hub(folder / name, settings | {"disease": disease, "horizon": 28}))
 
 
+def others(folder: Path, settings: Settings) -> None:
+    for hub in sorted(path.parent for path in folder.glob("*/about.json")):
+        _print(hub.name, _score_hub(hub, settings | {"horizon": 28}))
+
+
 def _score_hub(folder: Path, settings: Settings) -> list[Scored]:
-    targets = read_csv(folder / "targets.csv")
+    targets, (needed, levels) = read_csv(folder / "targets.csv"), about(folder)
     calls = [
-        (settings, region, entries, [target for target in targets if target["region"] == region])
+        (needed | settings, levels, region, entries, [each for each in targets if each["region"] == region])
         for region, entries in read_entries(folder / "feed.csv").items()
     ]
     return on_all_cores(_score_region, calls)
 
 
-def _score_region(settings: Settings, region: str, entries: list[Entry], targets: list[Target]) -> Scored:
+def _score_region(
+    settings: Settings, levels: Floats, region: str, entries: list[Entry], targets: list[Target]
+) -> Scored:
     method, scored = method_of(settings), []
     vintages = at_vintages(method, region, entries, {ordinal(target["as_of"]) for target in targets})
     issued = {as_of: weekly_forecast(method, series, step) for as_of, series, step in vintages}
     for target in targets:
         quantiles = issued[ordinal(target["as_of"])][ordinal(target["week_ending"])]
-        scored.append((target, score(quantiles, quantiles, float(target["observed"]))))
+        seen = float(target["observed"])
+        wis = float(interval_score(quantiles, seen, levels))
+        scored.append((target, score(quantiles, quantiles, seen)._replace(wis=wis)))
     return scored
 
 
 def _print(title: str, regions: list[Scored]) -> None:
     for horizon in [*sorted({target["horizon"] for scored in regions for target, _ in scored}), "all"]:
         chosen = [[pair for pair in scored if horizon in ("all", pair[0]["horizon"])] for scored in regions]
-        ratios = [f"{_relative_wis(chosen, peer):.3f} x {peer}" for peer in PEERS if peer in chosen[0][0][0]]
+        ratios = [
+            f"{_relative_wis(chosen, peer):.3f} x {peer}"
+            for peer in PEERS
+            if any(each.get(peer) for each, _ in chosen[0])
+        ]
         scores = [ours for scored in chosen for _, ours in scored]
         within_50, within_95 = np.mean([(ours.coverage_50, ours.coverage_95) for ours in scores], axis=0)
         cover = f"cover {within_50:.0%}, {within_95:.0%}"

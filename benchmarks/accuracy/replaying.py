@@ -2,6 +2,7 @@
 
 import csv
 import datetime as dt
+import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -12,10 +13,11 @@ import numpy as np
 
 from filter_state.checkpoints.replay import Replay, Step
 from filter_state.data.ledger import Entry, Ledger
+from filter_state.data.measures import Measure
 from filter_state.data.series import Series
 from filter_state.kernels.compiler import Floats
 from filter_state.kernels.random import key_for
-from filter_state.outputs.forecast import forecast
+from filter_state.outputs.forecast import QUANTILE_LEVELS, joint_draws
 from streamer.settings.estimation import Method, RegionSettings
 
 Result = TypeVar("Result")
@@ -36,9 +38,23 @@ def read_entries(path: Path) -> dict[str, list[Entry]]:
     entries = defaultdict(list)
     for row in read_csv(path):
         region = row.pop("region")
-        fields = {k: ordinal(v) if k in ("date", "as_of") else int(v) for k, v in row.items() if v}
-        entries[region].append(Entry(**{"cases": None, **fields}))
+        fields = {k: ordinal(v) if k in ("date", "as_of") else json.loads(v) for k, v in row.items() if v}
+        entries[region].append(Entry(**{"cases": fields.pop("value", None), **fields}))
     return entries
+
+
+def about(hub: Path) -> tuple[Settings, Floats]:
+    """The settings that a hub's feed needs, and the levels of the quantiles that it was scored on."""
+    path = hub / "about.json"
+    facts = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    settings = {"measure": Measure(facts.get("measure", "count")), "disease": facts.get("disease")}
+    return settings, np.array(facts.get("levels", QUANTILE_LEVELS))
+
+
+def interval_score(quantiles: Floats, seen: float | Floats, levels: Floats = QUANTILE_LEVELS) -> Floats:
+    """The weighted interval score of the quantiles at `levels`. The last axis has all of a forecast's."""
+    scored = quantiles[..., np.searchsorted(QUANTILE_LEVELS, levels - 1e-9)]
+    return np.mean(2 * ((seen < scored) - levels) * (scored - seen), axis=-1)
 
 
 def method_of(settings: Settings) -> Method:
@@ -54,7 +70,7 @@ def at_vintages(
     method: Method, region: str, entries: Sequence[Entry], vintages: Iterable[int]
 ) -> Iterator[tuple[int, Series, Step]]:
     """The series as it stood at each `as_of`, and the filter on its last day."""
-    ledger, old, slots, step, seen = Ledger(), Series(), {}, None, 0
+    ledger, old, slots, step, seen = Ledger(measure=method.measure), Series(), {}, None, 0
     for as_of in sorted(vintages):
         for vintage in sorted({entry.as_of for entry in entries if seen < entry.as_of <= as_of}):
             ledger = ledger.add(entry for entry in entries if entry.as_of == vintage)
@@ -69,9 +85,8 @@ def at_vintages(
 def weekly_forecast(method: Method, series: Series, step: Step) -> dict[int, Floats]:
     """The quantiles of each week, by its last day."""
     days = step.day.ordinal - series.first_ordinal + 1
-    weeks = forecast(
-        method.filter.model, step.state, series.days(max(days - 14, 0), days), method.horizon
-    ).weekly
+    draws = joint_draws(method.filter.model, step.state, series.days(max(days - 14, 0), days), method.horizon)
+    weeks = draws.weekly.predictions() + draws.periods.predictions()
     return {week.date.toordinal(): np.array(week.quantiles) for week in weeks}
 
 

@@ -1,6 +1,5 @@
 """The real feeds in a folder: each region's series as it stood at each forecast, and what then happened."""
 
-import json
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.accuracy.replaying import ordinal, read_csv, read_entries
+from benchmarks.accuracy.replaying import about, interval_score, ordinal, read_csv, read_entries
 from filter_state.data import series as day
 from filter_state.data.ledger import Entry, Ledger
 from filter_state.data.measures import Measure
@@ -48,13 +47,8 @@ def regions(folder: Path, kept_aside: bool) -> Iterator[Region]:
         by_region = defaultdict(list)
         for target in read_csv(targets):
             by_region[target["region"]].append(target)
-        path, about = targets.with_name("feed.csv"), targets.with_name("about.json")
-        facts = json.loads(about.read_text()) if about.exists() else {}
-        entries = _read_values(path) if facts else read_entries(path)
-        measure, levels = (
-            Measure(facts.get("measure", "count")),
-            np.array(facts.get("levels", QUANTILE_LEVELS)),
-        )
+        entries, (settings, levels) = read_entries(targets.with_name("feed.csv")), about(targets.parent)
+        measure = settings["measure"]
         for name in sorted(by_region)[kept_aside::2]:
             rows, questions = _of_hub(entries[name], measure, by_region[name])
             yield Region(targets.parent.name, rows, questions, measure, levels)
@@ -62,16 +56,6 @@ def regions(folder: Path, kept_aside: bool) -> Iterator[Region]:
     panel = [(path.stem, entries) for path in paths for entries in read_entries(path).values()]
     for name, entries in panel[kept_aside::2]:
         yield _of_panel(name, Series.of(Ledger().add(entries)).rows)
-
-
-def _read_values(path: Path) -> dict[str, list[Entry]]:
-    found = defaultdict(list)
-    for row in read_csv(path):
-        if row["value"]:
-            date, as_of, size = ordinal(row["date"]), ordinal(row["as_of"]), row.get("denominator")
-            entry = Entry(date, float(row["value"]), as_of, int(row["days"]))
-            found[row["region"]].append(entry._replace(denominator=float(size) if size else None))
-    return found
 
 
 def _of_hub(
@@ -114,8 +98,3 @@ def _of_panel(feed: str, rows: Floats) -> Region:
             questions.append(Question(shared, rows[shared : saturdays[week] + 1], np.array(weeks)))
             shared = saturdays[week] + 1
     return Region(feed, rows, questions)
-
-
-def interval_score(quantiles: Floats, seen: float | Floats, levels: Floats = QUANTILE_LEVELS) -> Floats:
-    """The weighted interval score, over the last axis."""
-    return np.mean(2 * ((seen < quantiles) - levels) * (quantiles - seen), axis=-1)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.accuracy.replaying import interval_score
 from benchmarks.tuning import running
-from benchmarks.tuning.feeds import Region, interval_score
+from benchmarks.tuning.feeds import Region
 from filter_state.data import series as day
 from filter_state.data.measures import Measure
 from filter_state.kernels.compiler import Floats, Integers
@@ -94,10 +95,9 @@ def _marks(asked: Asked, constants: Floats) -> list[float]:
         _totals(key + n, start, asked.region.measure, constants) for n, start in enumerate(asked.starts)
     ]
     quantiles = row_quantiles(np.concatenate(totals), QUANTILE_LEVELS)
-    scored = quantiles[:, np.searchsorted(QUANTILE_LEVELS, levels - 1e-9)]
     held = [(quantiles[:, low] <= seen) & (seen <= quantiles[:, -1 - low]) for low, _, _ in COVERS.values()]
     return [
-        np.log(interval_score(scored, seen[:, None], levels).sum() / theirs.sum()),
+        np.log(interval_score(quantiles, seen[:, None], levels).sum() / theirs.sum()),
         *np.mean(held, axis=1),
     ]
 
