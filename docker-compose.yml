@@ -47,6 +47,14 @@ services:
     volumes: [/var/lib/rtstream]
     stop_grace_period: 30s
 
+  # One for the whole group. Its page has every region, and its volume can be deleted at any time.
+  pool:
+    <<: *rtstream
+    restart: unless-stopped
+    command: [pool, --kafka, "kafka:19092"]
+    ports: ["127.0.0.1:9116:9108"]
+    volumes: [/var/lib/rtstream]
+
   feed:
     <<: *rtstream
     profiles: [demo]

@@ -8,7 +8,7 @@ import re
 import sys
 from pathlib import Path
 
-NAMES = ("release", "step", "throughput", "latency", "kafka", "footprint", "seirfansy", "nowcast")
+NAMES = ("release", "step", "throughput", "latency", "kafka", "footprint", "pooling", "seirfansy", "nowcast")
 PAGE = Path(__file__).parents[1] / "docs" / "speed.md"
 
 

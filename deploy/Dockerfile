@@ -6,6 +6,8 @@ RUN install -D -m 755 /src/deploy/rtstream.sh /opt/rtstream/launcher/rtstream
 RUN /opt/rtstream/bin/python /src/deploy/warm_up.py /opt/rtstream/launcher/rtstream
 
 FROM python:3.11.13-slim-bookworm
+# OpenMP, which LightGBM needs for pooling.
+RUN apt-get update && apt-get install -y --no-install-recommends libgomp1 && rm -rf /var/lib/apt/lists/*
 RUN useradd --uid 10001 --create-home --home-dir /var/lib/rtstream rtstream
 COPY --from=build /opt/rtstream /opt/rtstream
 # numba reads a cache only from a folder that it can also write.

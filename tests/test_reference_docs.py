@@ -89,7 +89,9 @@ def test_the_reports_schema_agrees_with_what_is_accepted(fields):
     )
 
 
-@pytest.mark.parametrize("name", ["report", "estimate", "forecast", "smoothed", "withdrawn", "rejected"])
+@pytest.mark.parametrize(
+    "name", ["report", "estimate", "forecast", "smoothed", "pooled", "withdrawn", "rejected"]
+)
 def test_the_manual_describes_every_field(name):
     manual = (DOCS / "messages.md").read_text(encoding="utf-8")
     assert "`labels`" in manual.partition("\n## ")[0]

@@ -57,6 +57,20 @@ def discrepancies(actual: Results, expected: Results) -> list[str]:
     return found
 
 
+def pooled_discrepancies(pooled: Iterable[Any], forecasts: Iterable[Any]) -> list[str]:
+    """When rounds fall decides what is pooled on the way, but each region's last forecast must be."""
+    found, histories = [], _histories(pooled, "region")
+    for region, own in _histories(forecasts, "region").items():
+        history = histories[region]
+        if [each["revision"] for each in history] != list(range(len(history))):
+            found.append(f"the pooled revisions of {region} have a gap or a repeat")
+        if any(earlier == later | {"revision": earlier["revision"]} for earlier, later in pairwise(history)):
+            found.append(f"a pooled forecast of {region} is doubled")
+        if not history or history[-1]["forecast_revision"] != own[-1]["revision"]:
+            found.append(f"the last forecast of {region} is not pooled")
+    return found
+
+
 def _histories(messages: Iterable[Any], *fields: str) -> dict[str, list[Any]]:
     histories = defaultdict(list)
     for message in messages:

@@ -13,12 +13,12 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import cycle, islice
 from pathlib import Path
 
 from streamer.transports.kafka.retrying import FAILURES
-from tools.audit import discrepancies, published, run_embedded
+from tools.audit import discrepancies, pooled_discrepancies, published, run_embedded
 from tools.broker import LocalBroker, LocalCluster
 from tools.pipeline import Instance, Pipeline, wait_until
 from tools.traffic import POISON, untidy
@@ -27,6 +27,8 @@ REGIONS = 16
 PARTITIONS = 4
 ESTIMATION = ["--particles", "8x16", "--horizon", "3", "--workers", "1"]
 FLAGS = [*ESTIMATION, "--kafka-partitions", str(PARTITIONS), "--kafka-session-seconds", "3"]
+WHOLE_WEEK = ["--horizon", "7"]
+"""Without one there is nothing to pool."""
 
 
 class Chaos:
@@ -92,8 +94,29 @@ class Chaos:
 
     def audit(self) -> list[str]:
         sent = [record.value for record in self._pipeline.records("cases")]
-        expected = run_embedded(sent, self._pipeline.directory / "embedded", ESTIMATION)
-        return discrepancies(published(self._pipeline), expected)
+        flags = ESTIMATION + WHOLE_WEEK if self._pipeline.pools else ESTIMATION
+        actual = published(self._pipeline)
+        found = discrepancies(actual, run_embedded(sent, self._pipeline.directory / "embedded", flags))
+        if not self._pipeline.pools:
+            return found
+
+        def in_pooled() -> list[str]:
+            return pooled_discrepancies(self._pipeline.read("pooled"), actual["forecast"])
+
+        with suppress(TimeoutError):
+            wait_until(lambda: not in_pooled(), self._pipeline.check_running)
+        return found + in_pooled()
+
+    def start_pool(self, state: Path | None = None) -> None:
+        """The traffic never pauses, so it does not wait for that."""
+        self._pipeline.start_pool("--pool-pause-seconds", "0", state=state)
+
+    def kill_pool(self) -> None:
+        """Half of the time, it loses its disk as well."""
+        pool = self._pipeline.pools[-1]
+        pool.end(signal.SIGKILL)
+        self.wait_for_progress()
+        self.start_pool(self._random.choice([pool.state, None]))
 
     def kill(self) -> None:
         """Twice: at work, and then while it starts, joins or restores."""
@@ -243,9 +266,10 @@ def _java_hash(text: str) -> int:
     return min(value, 2**32 - value)
 
 
-# How many of every 20 faults are of each kind. Those that restart brokers take longest.
+# How many of every 22 faults are of each kind. Those that restart brokers take longest.
 SHARES = {
     "kill": 3,
+    "kill_pool": 2,
     "lose_disk": 3,
     "scale": 2,
     "freeze": 3,
@@ -271,7 +295,7 @@ def main() -> None:
     recoveries = defaultdict(list)
     with (
         LocalCluster(directory / "brokers") as cluster,
-        Pipeline(cluster.address, directory, FLAGS) as pipeline,
+        Pipeline(cluster.address, directory, FLAGS + WHOLE_WEEK) as pipeline,
     ):
         # Restores should meet a topic that has been compacted.
         pipeline.create(
@@ -281,6 +305,7 @@ def main() -> None:
             replicas=3,
         )
         chaos = Chaos(pipeline, arguments.seed, cluster.brokers, pause=0.15)
+        chaos.start_pool()
         with chaos.under_load():
             for number, name in enumerate(names, 1):
                 recoveries[name].append(chaos.inject(name))
@@ -288,6 +313,7 @@ def main() -> None:
         found = chaos.audit()
         messages = sum(pipeline.ends("cases").values())
         estimates = len(pipeline.records("rt"))
+        pooled = len(pipeline.records("pooled"))
         aborted = len(pipeline.records("rt", "read_uncommitted")) - estimates
     for name, seconds in sorted(recoveries.items()):
         median = statistics.median(seconds)
@@ -296,7 +322,7 @@ def main() -> None:
         print(line)
     print(
         f"{len(names)} faults in {(time.monotonic() - began) / 60:.0f} minutes, {messages:,} messages, "
-        f"{estimates:,} estimates committed, "
+        f"{pooled:,} pooled forecasts and {estimates:,} estimates committed, "
         f"{aborted:,} aborted: {len(found)} discrepancies"
     )
     raise SystemExit(bool(found))

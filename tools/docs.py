@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 from pydantic.fields import FieldInfo
 
 from streamer.cli.flags import GROUPS, has_flag
+from streamer.messages.pooled import Pooled
 from streamer.messages.reports import Rejected, Report
 from streamer.messages.results import Estimate, Forecast, Withdrawn
 from streamer.messages.smoothed import Smoothed
@@ -23,6 +24,7 @@ def generated() -> dict[Path, str]:
         "estimate": Estimate,
         "forecast": Forecast,
         "smoothed": Smoothed,
+        "pooled": Pooled,
         "withdrawn": Withdrawn,
         "rejected": Rejected,
     }

@@ -33,13 +33,13 @@ def wait_until(condition: Callable[[], object], check: Callable[[], None] = lamb
 
 
 class Instance:
-    """One `rtstream run --kafka`."""
+    """One `rtstream run --kafka`, or `rtstream pool --kafka`."""
 
-    def __init__(self, flags: list[str], state: Path, log: Path) -> None:
+    def __init__(self, arguments: list[str], state: Path, log: Path) -> None:
         self.state, self._log = state, log
         self.ended_on_purpose = False
         with log.open("wb") as file:
-            command = [*RTSTREAM, "run", *flags, "--state", str(state)]
+            command = [*RTSTREAM, *arguments, "--state", str(state)]
             self.process = subprocess.Popen(command, stdout=file, stderr=file)
 
     @property
@@ -71,13 +71,14 @@ class Pipeline:
         self.connection = ["--kafka", address, "--topic-prefix", self.prefix]
         self.flags = list(flags)
         self.instances: list[Instance] = []
+        self.pools: list[Instance] = []
         directory.mkdir(parents=True, exist_ok=True)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for instance in self.instances:
+        for instance in self.instances + self.pools:
             instance.end(signal.SIGKILL)
         try:
             self.ask(self._delete_topics)
@@ -139,9 +140,15 @@ class Pipeline:
     def start(self, *flags: str, state: Path | None = None) -> Instance:
         """With an empty disk, unless it is given another instance's `state`."""
         name = self.directory / f"instance-{len(self.instances)}"
-        everything = [*self.connection, "--http", "off", *self.flags, *flags]
+        everything = ["run", *self.connection, "--http", "off", *self.flags, *flags]
         self.instances.append(Instance(everything, state or name, name.with_suffix(".log")))
         return self.instances[-1]
+
+    def start_pool(self, *flags: str, state: Path | None = None) -> Instance:
+        name = self.directory / f"pool-{len(self.pools)}"
+        everything = ["pool", *self.connection, "--http", "off", "--pool-pause-seconds", "0.5", *flags]
+        self.pools.append(Instance(everything, state or name, name.with_suffix(".log")))
+        return self.pools[-1]
 
     def produce(self, messages: Iterable[Mapping[str, object] | bytes], partition: int | None = None) -> None:
         """Without keys."""
@@ -197,7 +204,7 @@ class Pipeline:
         wait_until(lambda: self._is_consumed("routed"), self.check_running)
 
     def check_running(self) -> None:
-        for instance in self.instances:
+        for instance in self.instances + self.pools:
             instance.check_running()
 
     def _is_consumed(self, name: str) -> bool:

@@ -33,6 +33,12 @@ groups:
         labels: {severity: info}
         annotations: {summary: "{{ $value }} regions have no series, and so no alerts."}
 
+      - alert: RtstreamPoolingBehind
+        expr: rtstream_pooled_age_seconds > 900 or up{job="rtstream-pool"} == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: Pooled forecasts are not being made. The series' own go on.}
+
   - name: rtstream-feed
     rules:
       - alert: RtstreamRejecting

@@ -190,3 +190,19 @@ tests:
         exp_alerts:
           - exp_labels: {job: faulty, severity: critical}
             exp_annotations: {summary: "3 regions cannot be computed. The page says which, and why."}
+
+  - name: pooling may take its time, but not fall behind or stay down
+    interval: 1m
+    input_series:
+      - {series: 'rtstream_pooled_age_seconds{instance="slow"}', values: 0+60x20 0x20}
+      - {series: 'rtstream_pooled_age_seconds{instance="stuck"}', values: 0+60x40}
+      - {series: 'up{job="rtstream-pool", instance="down"}', values: 1x10 0x30}
+    alert_rule_test:
+      - {eval_time: 20m, alertname: RtstreamPoolingBehind}
+      - eval_time: 35m
+        alertname: RtstreamPoolingBehind
+        exp_alerts:
+          - exp_labels: {instance: stuck, severity: warning}
+            exp_annotations: {summary: Pooled forecasts are not being made. The series' own go on.}
+          - exp_labels: {job: rtstream-pool, instance: down, severity: warning}
+            exp_annotations: {summary: Pooled forecasts are not being made. The series' own go on.}

@@ -14,3 +14,10 @@ scrape_configs:
         type: A
         port: 9108
         refresh_interval: 15s
+
+  # `rtstream pool`. Remove this job if you run none.
+  - job_name: rtstream-pool
+    static_configs: [{targets: ["pool:9108"]}]
+    # Its regions' metrics repeat the instances', and would raise each of their alerts twice.
+    metric_relabel_configs:
+      - {source_labels: [__name__], regex: "rtstream_pooled_.*|process_.*", action: keep}

@@ -47,6 +47,8 @@ class Chart(TypedDict):
     periods: Rows
     """Each has a `level`, for drawing a line: its own number, or among days the mean of the 7 around it."""
     forecast: Rows
+    is_pooled: bool
+    """Whether `forecast` has learnt from other series. The past forecasts never have."""
     past_forecasts: Rows
     seasons: list[Season]
     rt_limits: tuple[float, float]
@@ -83,6 +85,7 @@ def chart_of(
         "smoothed": smoothed_days,
         "periods": periods,
         "forecast": ahead,
+        "is_pooled": bool(forecast and forecast.get("informed_by")),
         "past_forecasts": [dict(each) for each in past_forecasts if each["start"] >= first],
         "seasons": earlier,
         "rt_limits": _rt_limits(periods, smoothed_days),

@@ -55,7 +55,8 @@ def plot_chart(chart: Chart, *, title: str = "", width: float = 9.0, diagnostics
     ]
     if chart["past_forecasts"]:
         unit = "month" if chart["rhythm"] == "month" else "week"
-        parts.append((f"Forecasts made a {unit} before", 1.7, _draw_past_forecasts))
+        whose = "Its own forecasts" if chart["is_pooled"] else "Forecasts"
+        parts.append((f"{whose} made a {unit} before", 1.7, _draw_past_forecasts))
     if diagnostics:
         parts.append(("Effective sample size", 1.1, _draw_ess))
     heights = [height for _, height, _ in parts]
@@ -131,7 +132,8 @@ def _draw_counts(axes: Axes, chart: Chart) -> None:
         low, high = (_column([each["nowcast"] for each in provisional], end) for end in ("lo95", "hi95"))
         axes.vlines(_middles(provisional), low, high, color=PURPLE, linewidth=1.5, label="nowcast 95%")
     if chart["forecast"]:
-        _draw_forecast(axes, chart["forecast"], chart["rhythm"])
+        label = "pooled forecast" if chart["is_pooled"] else "forecast"
+        _draw_forecast(axes, chart["forecast"], chart["rhythm"], label)
     for flag, (shape, colour) in _MARKS.items():
         if marked := _flagged(periods, flag):
             at = _middles(marked), np.nan_to_num(_column(marked, field))
@@ -147,13 +149,13 @@ def _measure_axis(axes: Axes, measure: Measure) -> None:
         axes.yaxis.set_major_formatter(lambda value, _: measure.text(value))
 
 
-def _draw_forecast(axes: Axes, forecast: Rows, rhythm: Rhythm) -> None:
+def _draw_forecast(axes: Axes, forecast: Rows, rhythm: Rhythm, label: str = "forecast") -> None:
     """Days as a fan; weeks and months as a box each."""
     dates, median = _dates(forecast), _column(forecast, "median")
     if rhythm == "day":
-        axes.plot(dates, median, color=_DARK_ORANGE, linewidth=1.2, linestyle=_DASHED, label="forecast")
+        axes.plot(dates, median, color=_DARK_ORANGE, linewidth=1.2, linestyle=_DASHED, label=label)
     else:
-        axes.hlines(median, *_edges(forecast), color=_DARK_ORANGE, linewidth=1.5, zorder=3, label="forecast")
+        axes.hlines(median, *_edges(forecast), color=_DARK_ORANGE, linewidth=1.5, zorder=3, label=label)
     for share, alpha in ((50, 0.45), (95, 0.2)):
         low, high = _column(forecast, f"lo{share}"), _column(forecast, f"hi{share}")
         if rhythm == "day":

@@ -26,11 +26,12 @@ _NEEDED: dict[Period, str] = {
     "(write 0 for a day whose cases are in a later report)",
     "month": f"{HISTORY_NEEDED_MONTHS} monthly totals in a row, and then one more",
 }
+_POOLED_FIGURES = ("wis", "coverage_50", "coverage_95", "skill")
 
 log = logging.getLogger(__name__)
 
 
-@with_settings(RegionSettings, "workers", ReadingSettings)
+@with_settings(RegionSettings, "workers", "pool", ReadingSettings)
 def backtest(
     file: Annotated[str, typer.Argument(help="A file of reports, or - for standard input.")],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV instead of a table.")] = False,
@@ -42,7 +43,7 @@ def backtest(
         raise UserError("a backtest scores totals of a week or more, so --horizon must be at least 7")
     try:
         with closing(sqlite3.connect("")) as spool:
-            job = Backtest(settings, spool)
+            job = Backtest(settings, spool, settings.pool)
             for batch in batches(input_path(file), settings):
                 job.add(batch.items)
             if not (regions := job.regions()):
@@ -57,7 +58,7 @@ def backtest(
         _tell_rejections(job)
         needed = (_NEEDED[period] for period in get_args(Period) if period in map(job.period, regions))
         raise UserError(f"no forecast could be scored: that takes {', or '.join(needed)}")
-    (_print_csv if as_csv else _print_tables)(results)
+    (_print_csv if as_csv else _print_tables)(results, settings.pool)
     _tell_caveats(job, left_out=by_region.count([]))
 
 
@@ -70,15 +71,15 @@ def _with_progress(by_region: Iterable[list[Result]], regions: int) -> Iterable[
     return track(by_region, "Replaying", total=regions, console=Console(stderr=True), transient=True)
 
 
-def _print_csv(results: Mapping[Period, Sequence[Result]]) -> None:
+def _print_csv(results: Mapping[Period, Sequence[Result]], is_pooled: bool) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(
-        ["region", *(f"horizon_{each}s" for each in results), "forecasts", *Score._fields, "skill"]
-    )
+    columns = ["region", *(f"horizon_{each}s" for each in results), "forecasts", *Score._fields, "skill"]
+    writer.writerow(columns + [f"pooled_{name}" for name in _POOLED_FIGURES if is_pooled])
     for period, own in results.items():
-        for region, horizon, forecasts, score in own:
+        for region, horizon, forecasts, score, pooled in own:
             horizons = [horizon if each == period else None for each in results]
-            figures = [None if figure is None else _rounded(figure) for figure in (*score, score.skill)]
+            exact = [*score, score.skill, *(getattr(pooled, name) for name in _POOLED_FIGURES if pooled)]
+            figures = [None if figure is None else _rounded(figure) for figure in exact]
             writer.writerow([spreadsheet_cell(region), *horizons, forecasts, *figures])
 
 
@@ -87,34 +88,40 @@ def _rounded(figure: float) -> float:
     return round(figure, 4) if abs(figure) >= 0.1 else float(f"{figure:.4g}")
 
 
-def _print_tables(results: Mapping[Period, Sequence[Result]]) -> None:
+def _print_tables(results: Mapping[Period, Sequence[Result]], is_pooled: bool) -> None:
     for period, own in results.items():
-        _print_table(own, period)
+        _print_table(own, period, is_pooled)
         print()
     baseline = " or ".join(f"last-{period}" for period in results)
     print(f"A lower WIS is better. Skill is the share of the {baseline} baseline's WIS that was saved.")
 
 
-def _print_table(results: Sequence[Result], period: Period) -> None:
+def _print_table(results: Sequence[Result], period: Period, is_pooled: bool) -> None:
     headings = ["region", f"{period}s ahead", "forecasts", "WIS", "baseline", "in 50%", "in 95%", "skill"]
-    rows = [headings, *(_row(*result, result.score.skill) for result in results)]
+    headings += ["pooled: WIS", "in 50%", "in 95%", "skill"] * is_pooled
+    rows = [headings, *(_row(result.region, [result]) for result in results)]
     if len({result.region for result in results}) > 1:
         rows.append([""] * len(headings))
         for horizon in sorted({result.horizon for result in results}):
-            _, _, counts, scores = zip(*(each for each in results if each.horizon == horizon), strict=True)
-            rows.append(
-                _row("All regions", horizon, sum(counts), mean_score(scores, counts), overall_skill(scores))
-            )
+            rows.append(_row("All regions", [each for each in results if each.horizon == horizon]))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for region, *figures in rows:
         print("  ".join([region.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]).rstrip())
 
 
-def _row(region: str, horizon: int, forecasts: int, score: Score, skill: float | None) -> list[str]:
+def _row(name: str, results: Sequence[Result]) -> list[str]:
+    """Of one horizon."""
+    _, horizons, counts, own, pooled = zip(*results, strict=True)
+    row = [printable(name), str(horizons[0]), f"{sum(counts):,}", *_figures(own, counts)]
+    if pooled[0]:
+        wis, _baseline, *rest = _figures(pooled, counts)
+        row += [wis, *rest]
+    return row
+
+
+def _figures(scores: Sequence[Score], counts: Sequence[int]) -> list[str]:
+    score, skill = mean_score(scores, counts), overall_skill(scores) if len(scores) > 1 else scores[0].skill
     return [
-        printable(region),
-        str(horizon),
-        f"{forecasts:,}",
         *(significant(wis) if 0 < wis < 1 else f"{wis:,.1f}" for wis in (score.wis, score.baseline_wis)),
         f"{score.coverage_50:.0%}",
         f"{score.coverage_95:.0%}",

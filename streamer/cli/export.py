@@ -28,8 +28,8 @@ log = logging.getLogger(__name__)
 @with_settings("state")
 def export(
     what: Annotated[
-        Literal["estimates", "smoothed", "forecasts"],
-        typer.Argument(help="estimates or smoothed as a tidy table, or forecasts in the hubverse's format."),
+        Literal["estimates", "smoothed", "forecasts", "pooled"],
+        typer.Argument(help="estimates or smoothed as a tidy table; forecasts or pooled as a hubverse one."),
     ] = "estimates",
     output: Annotated[Path | None, OUTPUT] = None,
     region: Annotated[list[str] | None, REGIONS] = None,
@@ -78,12 +78,15 @@ def export(
     """Write the latest estimates, smoothed history or forecasts as CSV, or to a file named .parquet."""
     kinds: dict[Kind, bool] = {"daily": daily, "weekly": weekly, "periods": periods}
     asked = [kind for kind in kinds if kinds[kind]]
-    if what != "forecasts" and (asked or samples or locations or reference_date or target or hub):
+    is_forecast = what in ("forecasts", "pooled")
+    if not is_forecast and (asked or samples or locations or reference_date or target or hub):
         raise UserError(
             "--daily, --weekly, --periods, --samples, --locations, --reference-date, --target and --hub "
-            "are for `rtstream export forecasts`"
+            "are for `rtstream export forecasts` and `rtstream export pooled`"
         )
-    if what == "forecasts" and days:
+    if what == "pooled" and daily:
+        raise UserError("pooled forecasts are of weeks or months; `rtstream export forecasts` has days")
+    if is_forecast and days:
         raise UserError("--days is for `rtstream export estimates` and `rtstream export smoothed`")
     if len(asked) + bool(hub) > 1:
         raise UserError("give only one of --daily, --weekly, --periods and --hub, which knows its periods")
@@ -104,12 +107,26 @@ def export(
             request = Request(
                 target, samples, reference, _date(horizon_zero), locations, _pairs(task_id or [])
             )
-            _submit({name: reader.forecast(name) for name in names}, hub, request, output)
+            _submit(_latest(reader, names, what), hub, request, output)
         else:
-            forecasts = {name: reader.forecast(name) for name in names}
+            forecasts = _latest(reader, names, what)
             kind = asked[0] if asked else usual_kind(list(filter(None, forecasts.values())))
             layout = Layout(kind, reference, target, samples=samples)
             write_table(output, _forecasts(forecasts, reader.label_fields(names), layout, locations))
+
+
+def _latest(reader: Reader, names: list[str], what: str) -> dict[str, Json | None]:
+    if what == "forecasts":
+        return {name: reader.forecast(name) for name in names}
+    pooled = {name: reader.pooled(name) for name in names}
+    if not (held := {name: each for name, each in pooled.items() if each}):
+        raise UserError(
+            "no present forecast is pooled; run with --pool or, on Kafka, give the --state of `rtstream pool`"
+        )
+    _warn_of_lack([name for name in names if name not in held], "pooled forecast from their latest reports")
+    if alone := sum(not each["informed_by"] for each in held.values()):
+        log.warning("%s of these are the series' own forecasts, for want of peers or history", f"{alone:,}")
+    return dict(held)
 
 
 def _date(moment: dt.datetime | None) -> dt.date | None:

@@ -18,6 +18,7 @@ from streamer.settings import Settings, load_settings
 from streamer.settings.by_series import EstimationSettings
 from streamer.settings.estimation import RegionSettings
 from streamer.settings.kafka import KafkaSettings
+from streamer.settings.pooling import PoolingSettings
 from streamer.settings.reading import ReadingSettings
 from streamer.settings.serving import ServingSettings
 
@@ -27,6 +28,7 @@ Command = Callable[..., None]
 GROUPS: dict[str, type[BaseModel]] = {
     "Estimation, which a region can have its own values of": RegionSettings,
     "Regions and cores": EstimationSettings,
+    "Pooling": PoolingSettings,
     "Reading files": ReadingSettings,
     "Serving and logs": ServingSettings,
     "Kafka": KafkaSettings,

@@ -43,6 +43,8 @@ def run(
         raise UserError("give a file of reports, - for standard input, or --kafka HOST:PORT")
     if file is not None and settings.kafka:
         raise UserError("give a file or --kafka, not both; `rtstream send` puts a file into Kafka")
+    if settings.pool and settings.kafka:
+        raise UserError("on Kafka, leave out --pool, and run one `rtstream pool --kafka` beside the group")
     long_running = follow or file in (None, "-")
     start_logging(settings, timestamps=long_running)
     stop, monitor = stop_on_signals(), Monitor(settings)

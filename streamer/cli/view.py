@@ -1,5 +1,8 @@
 """rtstream view"""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from streamer.cli.flags import with_settings
@@ -9,7 +12,7 @@ from streamer.monitoring.monitor import Monitor
 from streamer.settings import Settings
 from streamer.settings.kafka import CONNECTION_SETTINGS
 from streamer.settings.serving import ServingSettings
-from streamer.state.store import open_store
+from streamer.state.store import Store, open_store
 from streamer.support.errors import UserError
 from streamer.web import serving
 
@@ -26,10 +29,17 @@ def view(*, settings: Settings) -> None:
 
     if not settings.kafka:
         raise UserError("give --kafka HOST:PORT; without Kafka, `rtstream run FILE --follow` serves the page")
-    folder = settings.state if "state" in settings.model_fields_set else DEFAULT_FOLDER
+    with mirroring(settings, DEFAULT_FOLDER) as (store, monitor, stop):
+        kafka.view(settings, store, monitor, stop)
+
+
+@contextmanager
+def mirroring(settings: Settings, default_folder: Path) -> Iterator[tuple[Store, Monitor, threading.Event]]:
+    """A store for all of a group's results, with its page served."""
+    folder = settings.state if "state" in settings.model_fields_set else default_folder
     # Without a broker among its settings, the page does not say that it shows only a share.
     whole = settings.model_copy(update={"state": folder, "kafka": None})
     start_logging(settings, timestamps=True)
     stop, monitor = stop_on_signals(), Monitor(whole)
     with open_store(folder) as store, serving(whole, monitor):
-        kafka.view(settings, store, monitor, stop)
+        yield store, monitor, stop

@@ -21,12 +21,15 @@ class ResultKind(NamedTuple):
 
 ESTIMATE = ResultKind("estimate", "rt", "estimates", needs_topic=True)
 """One stands for each day of a series."""
-LATEST_ONLY = (
-    ResultKind("forecast", "forecast", "forecasts", needs_topic=True),
-    ResultKind("smoothed", "smoothed", "smoothed"),
-)
+FORECAST = ResultKind("forecast", "forecast", "forecasts", needs_topic=True)
+LATEST_ONLY = (FORECAST, ResultKind("smoothed", "smoothed", "smoothed"))
 """Of each of these, only a series' last message stands."""
 RESULT_KINDS = (ESTIMATE, *LATEST_ONLY)
+"""What a series publishes by itself."""
+POOLED = ResultKind(FORECAST.name, "pooled", "pooled")
+"""From a later stage, which counts its own revisions and makes its own file or topic. The withdrawal of a
+forecast covers what was pooled from it."""
+ALL_KINDS = (*RESULT_KINDS, POOLED)
 
 WITHDRAWN, REJECTED = "withdrawn", "rejected"
 RESULT_STREAMS = (*(kind.stream for kind in RESULT_KINDS), WITHDRAWN)

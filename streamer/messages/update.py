@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from streamer.messages.kinds import RESULT_KINDS, WITHDRAWN, ResultKind
+from streamer.messages.kinds import ALL_KINDS, WITHDRAWN, ResultKind
 from streamer.messages.reports import Rejected
 from streamer.messages.results import Withdrawn
 
@@ -24,6 +24,7 @@ class Update:
     """Each is dated by the last day absorbed, and has a `revision` and `days` that each have a `date`."""
     withdrawn: list[Withdrawn] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
+    pooled: list[Message] = field(default_factory=list)
 
     parts: dict[str, bytes] = field(default_factory=dict)
     """The parts of the region's record that changed. An empty one is removed."""
@@ -46,5 +47,5 @@ class Update:
 
     def lines(self) -> dict[str, list[bytes]]:
         """Its results and withdrawals as JSON, by stream."""
-        results = {kind.stream: [each.json for each in self.messages(kind)] for kind in RESULT_KINDS}
+        results = {kind.stream: [each.json for each in self.messages(kind)] for kind in ALL_KINDS}
         return results | {WITHDRAWN: [each.to_json() for each in self.withdrawn]}

@@ -58,8 +58,9 @@ class Monitor:
         Gauge("rtstream_ready", "1 while /readyz passes.", registry=self.registry).set_function(
             lambda: self.ready and self.healthy
         )
-        self._lag = _Lag()
+        self._lag, self._pooled_age = _Lag(), _PooledAge()
         self.registry.register(self._lag)
+        self.registry.register(self._pooled_age)
         self.registry.register(RegionMetrics(self.board, settings.metrics_max_regions, settings.split_by))
         ProcessCollector(registry=self.registry)
 
@@ -98,6 +99,11 @@ class Monitor:
         """Messages waiting, for every (topic, partition) that this instance reads."""
         self._lag.waiting = dict(lag)
 
+    def pooling(self, *, is_up_to_date: bool) -> None:
+        """Their age counts from when pooled forecasts were last up to date, or else from the first call."""
+        if is_up_to_date or self._pooled_age.since is None:
+            self._pooled_age.since = time.monotonic()
+
     def unsplit(self, reports: int) -> None:
         """These look like strata, such as ages or diseases, that --split-by would keep apart."""
         self._unsplit.inc(reports)
@@ -112,6 +118,17 @@ class Monitor:
     def _histogram(self, name: str, meaning: str, longest_seconds: float) -> Histogram:
         buckets = [bound for bound in _BUCKETS if bound <= longest_seconds]
         return Histogram(f"rtstream_{name}_seconds", meaning, buckets=buckets, registry=self.registry)
+
+
+class _PooledAge(Collector):
+    """It has no sample where nothing is pooled."""
+
+    since: float | None = None
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        age = None if self.since is None else time.monotonic() - self.since
+        meaning = "Since the pooled forecasts were last known to be up to date."
+        yield GaugeMetricFamily("rtstream_pooled_age_seconds", meaning, age)
 
 
 class _Lag(Collector):

@@ -1,7 +1,7 @@
 """Replay a file through the engine, and score its forecasts against the file's final counts.
 
 Reports wait in a temporary database and pass through a few regions at a time, so memory does not grow with
-the number of regions.
+the number of regions. Pooling needs them all at once.
 """
 
 import bisect
@@ -29,6 +29,7 @@ from streamer.engine.engine import Engine
 from streamer.messages.reports import Received, Rejected, Removal, Report, receive
 from streamer.messages.update import Update
 from streamer.offline.months import is_month, last_month_baseline, month_totals, months_between
+from streamer.offline.pooled_replay import replay_pooled
 from streamer.settings.by_series import EstimationSettings
 from streamer.state.record import Record
 from streamer.support.errors import UserError
@@ -50,13 +51,15 @@ class Result(NamedTuple):
     """In the region's periods."""
     forecasts: int
     score: Score
+    pooled: Score | None = None
+    """Of the same forecasts, pooled."""
 
 
 class Backtest:
     """Give `spool` an empty database. Read the tallies once `results` is exhausted."""
 
-    def __init__(self, settings: EstimationSettings, spool: sqlite3.Connection) -> None:
-        self._settings, self._spool = settings, spool
+    def __init__(self, settings: EstimationSettings, spool: sqlite3.Connection, pool: bool = False) -> None:
+        self._settings, self._spool, self._pool = settings, spool, pool
         self._weekly_majority = 0
         self._monthly_majorities: Counter[str] = Counter()
         self.rejected = 0
@@ -104,16 +107,25 @@ class Backtest:
 
     def _replay(self, regions: list[str], defaults: dict[str, Any]) -> Iterator[list[Result]]:
         given = self._settings.model_dump(include=set(EstimationSettings.model_fields), exclude_unset=True)
-        engine = Engine(EstimationSettings(**defaults | given | {"smoothed": False}), _NothingStored())
-        at_once = min(4 * self._settings.workers, self._settings.max_regions)
-        for first in range(0, len(regions), at_once):
-            received = [item for region in regions[first : first + at_once] for item in self._feed(region)]
-            for update in engine.process(received):
-                for refusal in update.rejected:
-                    self._count_rejected(refusal)
-                if update.fault:
-                    raise UserError(f"{update.region!r} cannot be computed: {update.fault}")
-                yield self._score(update)
+        settings = EstimationSettings(**defaults | given | {"smoothed": False})
+        if self._pool:
+            updates = replay_pooled(settings, self._feeds(regions), self.period(regions[0]) == "month")
+        else:
+            engine, at_once = (
+                Engine(settings, _NothingStored()),
+                min(4 * settings.workers, settings.max_regions),
+            )
+            groups = (regions[first : first + at_once] for first in range(0, len(regions), at_once))
+            updates = (update for group in groups for update in engine.process(self._feeds(group)))
+        for update in updates:
+            for refusal in update.rejected:
+                self._count_rejected(refusal)
+            if update.fault:
+                raise UserError(f"{update.region!r} cannot be computed: {update.fault}")
+            yield self._score(update)
+
+    def _feeds(self, regions: list[str]) -> list[Received]:
+        return [item for region in regions for item in self._feed(region)]
 
     def _feed(self, region: str) -> list[Received]:
         rows = self._spool.execute(
@@ -126,17 +138,19 @@ class Backtest:
     def _score(self, update: Update) -> list[Result]:
         ledger, period = Record(update.parts).ledger, self.period(update.region)
         self.regions_without_vintages += ledger.latest_as_of is None
-        trials = _monthly_trials if period == "month" else _weekly_trials
-        scores: dict[int, list[Score]] = defaultdict(list)
-        for trial in trials(_forecasts(update, ledger, period), Series.of(ledger), ledger.measure):
-            if trial.baseline is None or math.isnan(trial.observed):
-                self.unscored += 1
-            else:
-                baseline = trial.baseline.clip(max=ledger.measure.most)
-                scores[trial.horizon].append(score(np.array(trial.quantiles), baseline, trial.observed))
-        return [
-            Result(update.region, ahead, len(own), mean_score(own)) for ahead, own in sorted(scores.items())
-        ]
+        forecasts = _forecasts(update, ledger, period)
+        scores, unscored = _scores(forecasts, ledger, period)
+        self.unscored += unscored
+        results = [Result(update.region, n, len(own), mean_score(own)) for n, own in sorted(scores.items())]
+        if not self._pool:
+            return results
+        # In reverse, so that the one which was made at the time wins.
+        made = {
+            each["forecast_revision"]: each
+            for each in (orjson.loads(json) for _, json in update.pooled[::-1])
+        }
+        pooled, _ = _scores([made.get(each["revision"], each) for each in forecasts], ledger, period)
+        return [each._replace(pooled=mean_score(pooled[each.horizon])) for each in results]
 
     def _count_rejected(self, rejected: Rejected) -> None:
         self.rejected += 1
@@ -181,6 +195,21 @@ def _forecasts(update: Update, ledger: Ledger, period: Period) -> list[dict[str,
         for date, json in update.forecasts
         if (ends_month(date) if period == "month" else date.weekday() == _SATURDAY)
     ]
+
+
+def _scores(
+    forecasts: list[dict[str, Any]], ledger: Ledger, period: Period
+) -> tuple[dict[int, list[Score]], int]:
+    """By horizon; and how many periods lack a total or a baseline."""
+    trials = _monthly_trials if period == "month" else _weekly_trials
+    scores, unscored = defaultdict(list), 0
+    for trial in trials(forecasts, Series.of(ledger), ledger.measure):
+        if trial.baseline is None or math.isnan(trial.observed):
+            unscored += 1
+        else:
+            baseline = trial.baseline.clip(max=ledger.measure.most)
+            scores[trial.horizon].append(score(np.array(trial.quantiles), baseline, trial.observed))
+    return scores, unscored
 
 
 def _weekly_trials(forecasts: list[dict[str, Any]], series: Series, measure: Measure) -> Iterator[_Trial]:

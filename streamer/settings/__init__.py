@@ -12,6 +12,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
 from streamer.settings.by_series import EstimationSettings
 from streamer.settings.kafka import KafkaSettings
+from streamer.settings.pooling import PoolingSettings
 from streamer.settings.reading import ReadingSettings
 from streamer.settings.serving import ServingSettings
 from streamer.support.decoding import decode
@@ -23,7 +24,7 @@ _PASTED = {"\N{NO-BREAK SPACE}": "no-break spaces", "\u201d": "curly quotes", "`
 log = logging.getLogger(__name__)
 
 
-class Settings(KafkaSettings, ServingSettings, ReadingSettings, EstimationSettings):
+class Settings(KafkaSettings, ServingSettings, ReadingSettings, PoolingSettings, EstimationSettings):
     state: Path = Field(Path("rtstream-state"), description="The folder of ledgers and snapshots.")
     out: Path = Field(Path("rtstream-out"), description="The folder for rt.jsonl and the other results.")
 

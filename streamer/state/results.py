@@ -8,10 +8,11 @@ import sqlite3
 
 import xxhash
 
-from streamer.messages.kinds import LATEST_ONLY, RESULT_KINDS
+from streamer.messages.kinds import LATEST_ONLY, POOLED, RESULT_KINDS
 from streamer.messages.results import Withdrawn
 from streamer.messages.update import Update
 from streamer.state.outcomes import drop_outcomes, save_outcomes
+from streamer.state.pooled import save_pooled, withdraw_pooled
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,7 @@ def save_results(database: sqlite3.Connection, update: Update) -> None:
     for kind in LATEST_ONLY:
         for date, json in update.messages(kind)[-1:]:
             database.execute(_SAVE_LATEST.format(table=kind.table), (region, str(date), json))
+    save_pooled(database, region, update.pooled[-1:])
     try:
         save_outcomes(database, update)
     except (ValueError, KeyError, TypeError):  # No new result depends on the stored ones.
@@ -72,3 +74,5 @@ def _withdraw(database: sqlite3.Connection, withdrawn: Withdrawn) -> None:
     else:
         table = next(kind.table for kind in LATEST_ONLY if kind.name == withdrawn.kind)
         database.execute(f"DELETE FROM {table} WHERE {covered}", values)
+        if withdrawn.kind == POOLED.name:
+            withdraw_pooled(database, *values)

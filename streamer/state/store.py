@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from streamer.messages.kinds import RESULT_KINDS
+from streamer.messages.kinds import ALL_KINDS
 from streamer.messages.update import Update
 from streamer.state.folders import InUse, lock, make_folder
 from streamer.state.record import FAULT, FIRST_PAGE, LEDGER_PREFIX
@@ -55,7 +55,15 @@ ALTER TABLE outcomes ADD COLUMN days INTEGER NOT NULL DEFAULT 7;
 ALTER TABLE outcomes ADD COLUMN median REAL;
 CREATE INDEX faults ON parts (region) WHERE name = '{FAULT}';
 """
-MIGRATIONS = (_FORMAT_1, _FORMAT_2)
+_FORMAT_3 = """
+-- Each region's last pooled forecast, and its past as the pooling stage knows it.
+CREATE TABLE pooled (
+    region TEXT PRIMARY KEY, revision INTEGER NOT NULL, forecast_revision INTEGER NOT NULL,
+    json BLOB NOT NULL, fingerprint INTEGER NOT NULL
+);
+CREATE TABLE tracks (region TEXT PRIMARY KEY, value BLOB NOT NULL);
+"""
+MIGRATIONS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 """Each leads from the format before it."""
 STORE_FORMAT = len(MIGRATIONS)
 
@@ -111,7 +119,7 @@ class Store:
         for update in updates:
             self.save_parts(update.region, update.parts)
             save_results(self.database, update)
-            if update.parts or update.withdrawn or any(map(update.messages, RESULT_KINDS)):
+            if update.parts or update.withdrawn or any(map(update.messages, ALL_KINDS)):
                 mark_changed(self.database, update)
 
     def save_parts(self, region: str, parts: Mapping[str, bytes]) -> None:
@@ -119,6 +127,7 @@ class Store:
             self.database.execute("INSERT OR IGNORE INTO regions (region) VALUES (?)", (region,))
         elif FIRST_PAGE in parts:
             self.database.execute("DELETE FROM regions WHERE region = ?", (region,))
+            self.drop_track(region)
         self.database.executemany(
             "INSERT INTO parts VALUES (?, ?, ?)"
             " ON CONFLICT (region, name) DO UPDATE SET value = excluded.value",
@@ -142,6 +151,9 @@ class Store:
 
     def save_note(self, key: str, value: str) -> None:
         self.database.execute("INSERT OR REPLACE INTO notes VALUES (?, ?)", (key, value))
+
+    def drop_track(self, region: str) -> None:
+        self.database.execute("DELETE FROM tracks WHERE region = ?", (region,))
 
     def drop(self, regions: Iterable[str]) -> None:
         """Drop their records and results. Their snapshots stay, and are used again if they are still true."""

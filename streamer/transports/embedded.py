@@ -1,5 +1,6 @@
 """The transport that needs no server: a file or standard input in, JSON Lines out, state in SQLite."""
 
+import datetime as dt
 import logging
 import threading
 import time
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from streamer.engine.engine import Engine
 from streamer.feeds import Batch, Tell, batches
-from streamer.messages.kinds import REJECTED
+from streamer.messages.kinds import ESTIMATE, FORECAST, POOLED, REJECTED
 from streamer.messages.orders import Forget
 from streamer.messages.reports import Received, Rejected
 from streamer.messages.update import Update
@@ -20,7 +21,8 @@ from streamer.settings import Settings
 from streamer.state.store import Store
 from streamer.support.errors import UserError
 from streamer.transports.lost_rows import CONTENTS, Contents, warnings_of_lost_rows
-from streamer.transports.outbox import Outbox
+from streamer.transports.outbox import FILES, Outbox
+from streamer.transports.pooling import Pooling
 from streamer.transports.pulse import Pulse, Stopped
 from streamer.transports.repairing import BOOKMARK, notes_once_read, to_read_again
 
@@ -68,6 +70,9 @@ class Embedded:
         self._engine = Engine(settings, store, self._tick)
         self._outbox = Outbox(store, settings.out)
         self._tally = Tally()
+        self._pooling: Pooling | None = None
+        self._as_of: dt.date | None = None
+        """Of the batch in hand."""
 
     def run(self, path: Path | None, *, follow: bool = False, tell: Tell | None = None) -> Tally:
         """Process `path` (None is standard input) until it ends or `stop` is set. `tell` hears the reader."""
@@ -93,6 +98,8 @@ class Embedded:
         feed = batches(
             path, self._settings, bookmark=bookmark, follow=follow, tick=self._pulse.tick, tell=tell
         )
+        if self._settings.pool:
+            self._start_pooling()
         if path and (repaired := to_read_again(self._store, source)):
             self._read_again(path, source, repaired)
         for updates, _ in self._chunks(self._engine.refresh(self._store.regions())):
@@ -104,13 +111,30 @@ class Embedded:
         for batch in feed:
             self._monitor.unsplit(batch.unsplit)
             self._monitor.beat()
-            if batch.items or batch.bookmark != bookmark:
+            if is_news := bool(batch.items) or batch.bookmark != bookmark:
                 self._absorb(batch, source, self._check_contents(batch, source))
                 bookmark = batch.bookmark
             if self._stop.is_set():
                 return
+            if self._pooling and (follow or batch.bookmark is None):
+                self._publish_pooled(self._pooling.live_round(is_idle=not is_news))
+        if self._pooling:
+            self._publish_pooled(self._pooling.round())
         if not self._tally.reports and (fault := self._store.note(f"unusable:{source}")):
             raise UserError(f"no report could be used, and the file has not changed since ({fault})")
+
+    def _start_pooling(self) -> None:
+        self._pooling = Pooling(self._store, self._monitor, self._tick, self._settings.pool_pause_seconds)
+        with self._pooling.contained():
+            files = (self._settings.out / FILES[kind.stream] for kind in (ESTIMATE, FORECAST))
+            self._pooling.pool.recall(*files)
+
+    def _publish_pooled(self, updates: Sequence[Update]) -> None:
+        if updates:
+            with self._store.transaction():
+                self._store.save(updates)
+                self._outbox.stage({POOLED.stream: [json for each in updates for _, json in each.pooled]})
+            self._outbox.deliver()
 
     def _read_again(self, path: Path, source: str, series: set[str]) -> None:
         """The whole file, for these series alone. Its rejections were published when it was first read."""
@@ -146,6 +170,9 @@ class Embedded:
         self._may_abandon = batch.bookmark is not None
         received = [item for item in batch.items if isinstance(item, Received)]
         rejected = [item for item in batch.items if isinstance(item, Rejected)]
+        self._as_of = max((item.report.as_of for item in received if item.report.as_of), default=None)
+        if self._pooling and self._as_of:  # The vintage before this one is complete.
+            self._publish_pooled(self._pooling.round(unfinished=self._as_of))
         progress_before, handled = self._tally.progress or 0.0, 0
         for updates, is_last in self._chunks(self._engine.process(received)):
             rejected += [refusal for update in updates for refusal in update.rejected]
@@ -201,6 +228,8 @@ class Embedded:
                 lines[stream] += own
         with self._store.transaction():
             self._store.save(updates)
+            if self._pooling:
+                self._pooling.hear(updates, self._as_of)
             self._outbox.stage(lines)
             for key, value in (notes or {}).items():
                 self._store.save_note(key, value)

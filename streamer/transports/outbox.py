@@ -11,13 +11,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from streamer.messages.kinds import REJECTED, RESULT_STREAMS
+from streamer.messages.kinds import POOLED, REJECTED, RESULT_STREAMS
 from streamer.state.folders import InUse, lock, make_folder, sync_folder
 from streamer.state.staging import Staged, stage, staged, unstage
 from streamer.state.store import Store
 from streamer.support.errors import UserError
 
-FILES = {stream: f"{stream}.jsonl" for stream in (*RESULT_STREAMS, REJECTED)}
+FILES = {stream: f"{stream}.jsonl" for stream in (*RESULT_STREAMS, REJECTED, POOLED.stream)}
 LOCK = ".lock"
 
 
@@ -79,7 +79,7 @@ class Outbox:
         try:
             make_folder(self._folder)
             self._lock, self._locked_file = lock(path), path.stat()
-            for name in FILES.values():
+            for name in set(FILES.values()) - {FILES[POOLED.stream]}:
                 (self._folder / name).open("ab").close()
         except InUse:
             raise UserError(

@@ -8,7 +8,7 @@ import orjson
 
 from filter_state.checkpoints.packing import UnreadableError
 from filter_state.data.measures import Measure
-from filter_state.data.rhythm import PERIOD_DAYS, RHYTHM_DAYS, date_of, measure_in
+from filter_state.data.rhythm import PERIOD_DAYS, RHYTHM_DAYS, date_of, measure_in, rhythm_of
 from filter_state.data.series import Series
 from filter_state.inference.smoothing.smoother import SmoothedPath, Smoother
 from filter_state.models.surveillance import read
@@ -27,7 +27,8 @@ def read_chart(reader: Reader, name: str, days: int | None = None, *, seasons: b
     estimates = reader.estimates(name, None if seasons or not days else days + RHYTHM_DAYS)
     smoothed = whole_smoothed(reader, name, days and days + PERIOD_DAYS["month"])
     past = reader.past_forecasts(name)
-    return chart_of(estimates, reader.forecast(name), smoothed, past, days=days, seasons=seasons)
+    pooled = reader.informed(name) if rhythm_of(estimates) != "day" else None  # It has no single days.
+    return chart_of(estimates, pooled or reader.forecast(name), smoothed, past, days=days, seasons=seasons)
 
 
 def whole_smoothed(reader: Reader, name: str, days: int | None = None) -> Json | None:

@@ -56,7 +56,7 @@ class NextWeek(Range):
 
 @dataclass(frozen=True, slots=True)
 class NextPeriod(Range):
-    """The forecast total of the feed's own next week or month; for a daily feed, that of `next_week`."""
+    """The forecast total, perhaps pooled, of the feed's next week or month, or of `next_week`'s dates."""
 
     ending: dt.date
 
@@ -96,6 +96,9 @@ class Overview:
     ess_inner: float
     next_week: NextWeek | None
     next_period: NextPeriod | None
+    pooled_with: Annotated[
+        int, Field(description="How many other series informed next_period; 0 if it is the series' own.")
+    ]
     coverage: Coverage
     fault: Annotated[str | None, Field(description="Why it is set aside, and its figures out of date.")]
     measure: Measure
@@ -181,12 +184,15 @@ def _overview(reader: Reader, row: list[Any]) -> Overview:
 
     is_daily = len(week) - flags.count("deferred") - flags.count("missing") >= _PLAINLY_DAILY
     days = [] if is_daily else reader.counts(region, RHYTHM_DAYS)
+    pooled = reader.informed(region)
     if (rhythm := rhythm_of(days)) == "day":
         recent, recent_flags = last_7_days, {*flags, *newest_flags}
-        ahead = NextPeriod(*astuple(next_week)) if next_week else None
+        shown = _next_week(pooled["weekly"], dt.date.fromisoformat(date)) if pooled else next_week
+        ahead = NextPeriod(*astuple(shown)) if shown else None
     else:
         period = periods_of(days, rhythm)[-1]
-        recent, recent_flags, ahead = number_in(period), period["flags"], _next_period(reader, region, rhythm)
+        recent, recent_flags = number_in(period), period["flags"]
+        ahead = _next_period(pooled or reader.forecast(region), rhythm)
     return Overview(
         region=region,
         plain_region=plain_region,
@@ -206,6 +212,7 @@ def _overview(reader: Reader, row: list[Any]) -> Overview:
         ess_inner=ess["inner"],
         next_week=next_week,
         next_period=ahead,
+        pooled_with=pooled["informed_by"] if pooled else 0,
         coverage=Coverage(*coverage),
         fault=fault,
         measure=measure,
@@ -213,8 +220,8 @@ def _overview(reader: Reader, row: list[Any]) -> Overview:
     )
 
 
-def _next_period(reader: Reader, region: str, rhythm: Rhythm) -> NextPeriod | None:
-    if forecast := reader.forecast(region):
+def _next_period(forecast: Json | None, rhythm: Rhythm) -> NextPeriod | None:
+    if forecast:
         for row in forecast_rows(forecast, rhythm):
             if row["start"] > forecast["date"]:
                 return NextPeriod(row["median"], row["lo95"], row["hi95"], dt.date.fromisoformat(row["date"]))

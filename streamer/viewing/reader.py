@@ -18,6 +18,7 @@ import orjson
 from filter_state.checkpoints.packing import DamagedError, UnreadableError
 from streamer.messages.reports import region_name
 from streamer.state.inspection import Inspection
+from streamer.state.pooled import last_pooled
 from streamer.state.record import FAULT, revisions_among
 from streamer.state.store import KAFKA_ORIGIN, STORE_FORMAT, read_only, read_parts
 from streamer.support.errors import UserError
@@ -41,7 +42,7 @@ class Reader:
 
     def __init__(self, database: sqlite3.Connection, version: int = STORE_FORMAT) -> None:
         self._database = database
-        self._has_smoothed = version >= 2  # A reader migrates nothing.
+        self._has_smoothed, self._has_pooled = version >= 2, version >= 3  # A reader migrates nothing.
         self.outcomes = "outcomes" if version >= 2 else "(SELECT *, 7 AS days, NULL AS median FROM outcomes)"
         """That table, for a query."""
 
@@ -166,6 +167,23 @@ class Reader:
             (region,),
         ).fetchone()
         return {"revision": 0} | orjson.loads(row[0]) if row else None  # The first release gave none.
+
+    def pooled(self, region: str) -> Json | None:
+        """The last pooled message, if it was made from the region's present forecast."""
+        pooled = last_pooled(self._database, region)[1] if self._has_pooled else None
+        own = pooled and self.forecast(region)
+        return pooled if pooled and own and own["revision"] == pooled["forecast_revision"] else None
+
+    def informed(self, region: str) -> Json | None:
+        """The same, unless it only repeats that forecast."""
+        pooled = self.pooled(region)
+        return pooled if pooled and pooled["informed_by"] else None
+
+    def span(self, region: str) -> tuple[int, int]:
+        """The ordinals of the first and last days of a region that has estimates."""
+        ends = (f"SELECT {end}(date) FROM estimates WHERE region = ?1" for end in ("min", "max"))
+        first, last = self._database.execute("SELECT ({}), ({})".format(*ends), (region,)).fetchone()
+        return dt.date.fromisoformat(first).toordinal(), dt.date.fromisoformat(last).toordinal()
 
     def smoothed(self, region: str) -> Json | None:
         """The last smoothed message."""

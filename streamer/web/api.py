@@ -13,6 +13,7 @@ from pydantic import BaseModel, Field
 
 from filter_state.outputs.trend import Trend
 from filter_state.plots.chart import Chart
+from streamer.messages.pooled import Pooled
 from streamer.messages.results import Estimate, Forecast
 from streamer.messages.smoothed import Smoothed
 from streamer.support.text import file_stem
@@ -65,6 +66,7 @@ class RegionDetail(BaseModel):
     smoothed: Smoothed | None = Field(description="The last smoothed message.")
     estimates: list[Estimate] = Field(description="The latest revision of each day, oldest first.")
     forecast: Forecast | None
+    pooled: Pooled | None = Field(description="The pooled forecast that was made from `forecast`, if any.")
     missing_days: int = Field(description="How many published days, of its whole history, are not held here.")
 
 
@@ -127,6 +129,7 @@ def api(board: Board, painter: Painter, *, shared: bool) -> APIRouter:
                 "smoothed": reader.smoothed(name),
                 "estimates": estimates,
                 "forecast": reader.forecast(name),
+                "pooled": reader.pooled(name),
                 "missing_days": reader.missing_days(name),
             }
 

@@ -56,7 +56,7 @@ def test_compose_pins_its_images_stays_on_loopback_and_has_no_default_password()
     assert accepted.returncode == 0, accepted.stderr
 
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-    assert set(services) == {"kafka", "rtstream", "feed", "prometheus", "grafana"}
+    assert set(services) == {"kafka", "rtstream", "pool", "feed", "prometheus", "grafana"}
     assert services["feed"]["profiles"] == ["demo"]
     for service in services.values():
         assert "build" in service or re.search(r":v?\d+\.\d+\.\d+$", service["image"])

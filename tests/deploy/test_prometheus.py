@@ -90,7 +90,8 @@ def quickened_settings(targets):
     settings = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
     settings["global"] = {"scrape_interval": "1s", "evaluation_interval": "500ms"}
     settings["rule_files"] = [str(DEPLOY / "prometheus" / name) for name in settings["rule_files"]]
-    [job] = settings["scrape_configs"]
+    job, pool = settings["scrape_configs"]
+    pool["static_configs"] = []
     del job["dns_sd_configs"]
     job["static_configs"] = [{"targets": targets}]
     return settings

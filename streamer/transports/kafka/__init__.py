@@ -8,7 +8,8 @@ the regions of partition N of the routed topic, and whichever instance owns that
 
 from streamer.transports.kafka.daemon import run
 from streamer.transports.kafka.desk import open_desk
+from streamer.transports.kafka.pool import pool
 from streamer.transports.kafka.sending import send
 from streamer.transports.kafka.view import view
 
-__all__ = ["open_desk", "run", "send", "view"]
+__all__ = ["open_desk", "pool", "run", "send", "view"]

@@ -150,7 +150,7 @@ class Owner:
         for update in updates:
             region, key, number = update.region, update.region.encode(), topics.partition_of(update.region)
             for stream, lines in update.lines().items():
-                if (topic := topics.results[stream]) not in topics.absent:
+                if lines and (topic := topics.results[stream]) not in topics.absent:
                     yield from (Outgoing(topic, key, line) for line in lines)
             yield from (Outgoing(topics.rejected, key, each.to_json()) for each in update.rejected)
             for name, content in update.parts.items():

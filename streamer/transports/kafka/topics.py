@@ -11,7 +11,7 @@ from typing import Any
 from kafka import KafkaAdminClient, errors
 from kafka.admin import ConfigResource
 
-from streamer.messages.kinds import RESULT_KINDS, RESULT_STREAMS, WITHDRAWN
+from streamer.messages.kinds import POOLED, RESULT_KINDS, RESULT_STREAMS, WITHDRAWN
 from streamer.settings.kafka import KafkaSettings
 from streamer.support.errors import UserError
 from streamer.transports.kafka import topic_checks as checks
@@ -62,6 +62,7 @@ class Topics:
         self.cases = f"{prefix}.cases"
         self.results = {stream: f"{prefix}.{stream}" for stream in RESULT_STREAMS}
         self.withdrawn = self.results[WITHDRAWN]
+        self.pooled = f"{prefix}.{POOLED.stream}"
         self.rejected = f"{prefix}.rejected"
         self.routed = f"{prefix}.routed"
         self.state = f"{prefix}.state"
@@ -83,7 +84,8 @@ class Topics:
     def discover(self, admin: KafkaAdminClient) -> dict[str, Any]:
         """Take the topics as a daemon has made them, and return the descriptions of those that exist."""
         self.absent = set()
-        found = {name: topic for name, topic in _describe(admin, self.written).items() if topic["partitions"]}
+        described = _describe(admin, [*self.written, self.pooled])
+        found = {name: topic for name, topic in described.items() if topic["partitions"]}
         if self.state not in found:
             raise NoState(
                 f"cannot see topic {self.state}: check --topic-prefix and the ACLs, "
@@ -97,6 +99,11 @@ class Topics:
         # With one partition, corrections stay in order whatever keys their producers choose.
         self._create_missing(admin, [self._plan(self.cases, 1, EXPIRING)])
         _known(admin, [self.cases])
+
+    def prepare_pooled(self, admin: KafkaAdminClient) -> None:
+        self.discover(admin)
+        self._create_missing(admin, [self._plan(self.pooled, self.partitions, LASTING)])
+        _known(admin, [self.pooled])
 
     def prepare(self, admin: KafkaAdminClient) -> None:
         """Create what is missing and check the rest."""

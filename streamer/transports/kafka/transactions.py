@@ -26,8 +26,9 @@ class Writer:
     """Writes for one generation of the group. After any failure it must be closed and not used again:
     kafka-python would carry a failed transaction's offsets into the next one."""
 
-    def __init__(self, cluster: Cluster, member: ConsumerGroupMetadata) -> None:
-        if member.generation_id < 0:  # The broker would accept such offsets from anybody.
+    def __init__(self, cluster: Cluster, member: ConsumerGroupMetadata | None) -> None:
+        """One that is no `member` of the group commits no offsets."""
+        if member and member.generation_id < 0:  # The broker would accept such offsets from anybody.
             raise errors.CommitFailedError("this instance is no longer in the group")
         self._cluster, self._waiter, self._member = cluster, cluster.waiter, member
         self._producer: KafkaProducer = None
@@ -43,7 +44,7 @@ class Writer:
             self.close()
             self._producer = self._waiter.call(
                 self._cluster.producer,
-                transactional_id=f"{self._member.group_id}.{partition.topic}.{partition.partition}",
+                transactional_id=f"{self._cluster.topics.group}.{partition.topic}.{partition.partition}",
                 transaction_timeout_ms=TIMEOUT_SECONDS * 1000,
                 # A transaction that closely follows another is told to retry, and sleeps this long.
                 retry_backoff_ms=5,
@@ -69,8 +70,9 @@ class Writer:
                 pending, size = [], 0
         # The library can commit a transaction that has lost a message, so each one is checked first.
         written |= self._waiter.call(delivered, producer, pending)
-        # This is the fence: the broker refuses offsets from any generation but the current one.
-        self._waiter.call(producer.send_offsets_to_transaction, offsets, self._member)
+        if self._member:
+            # This is the fence: the broker refuses offsets from any generation but the current one.
+            self._waiter.call(producer.send_offsets_to_transaction, offsets, self._member)
         self._waiter.call(producer.commit_transaction)
         self._in_transaction = False
         return written

@@ -8,7 +8,7 @@ import datetime as dt
 import logging
 import threading
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 
 import orjson
@@ -17,7 +17,7 @@ from kafka.admin import OffsetSpec
 from kafka.consumer.fetcher import ConsumerRecord
 
 from filter_state.checkpoints.packing import DamagedError
-from streamer.messages.kinds import RESULT_KINDS, ResultKind
+from streamer.messages.kinds import POOLED, RESULT_KINDS, ResultKind
 from streamer.messages.update import Message, Update
 from streamer.monitoring.monitor import Monitor
 from streamer.settings.kafka import KafkaSettings
@@ -38,14 +38,24 @@ log = logging.getLogger(__name__)
 
 LOOK_EVERY_SECONDS = 0.5
 
+Listener = Callable[[Sequence[Update]], None]
+"""It is given the updates in the transaction that saves them."""
+
 
 def view(settings: KafkaSettings, store: Store, monitor: Monitor, stop: threading.Event) -> None:
     """Until `stop` is set. The monitor is ready once all that was published before has been read."""
-    keep_trying(lambda: _follow(settings, store, monitor, stop), monitor, stop)
+
+    def serve() -> None:
+        for _ in follow(Cluster(settings, Waiter(monitor, stop)), store, monitor, stop):
+            pass
+
+    keep_trying(serve, monitor, stop)
 
 
-def _follow(settings: KafkaSettings, store: Store, monitor: Monitor, stop: threading.Event) -> None:
-    cluster = Cluster(settings, Waiter(monitor, stop))
+def follow(
+    cluster: Cluster, store: Store, monitor: Monitor, stop: threading.Event, hear: Listener | None = None
+) -> Generator[None]:
+    """Yields each time that it has caught up, until `stop` is set or the topics change."""
     topics, waiter = cluster.topics, cluster.waiter
     with ExitStack() as stack:
         admin = stack.enter_context(cluster.administering())
@@ -60,7 +70,7 @@ def _follow(settings: KafkaSettings, store: Store, monitor: Monitor, stop: threa
             }
 
         ids = layout()
-        mirror = _Mirror(store, topics, ids)
+        mirror = _Mirror(store, topics, ids, hear)
         oldest = waiter.call(offsets, admin, ids, OffsetSpec.EARLIEST)
         newest = waiter.call(offsets, admin, ids, OffsetSpec.LATEST)
         saved = {each: mirror.offset(each) for each in ids}
@@ -75,6 +85,9 @@ def _follow(settings: KafkaSettings, store: Store, monitor: Monitor, stop: threa
                 mirror.save(polled)
 
         catch_up()
+        if hear:  # It writes PREFIX.pooled, where the last writer's transaction may still be ending.
+            for polled in tail.read_to({each: newest[each] for each in ids if each.topic == topics.pooled}):
+                mirror.save(polled)
         if short := _short_regions(store, store.regions()):
             # The days may only be held up behind a transaction that is still open, so wait for its end.
             catch_up("read_uncommitted")
@@ -88,11 +101,12 @@ def _follow(settings: KafkaSettings, store: Store, monitor: Monitor, stop: threa
         while not stop.wait(LOOK_EVERY_SECONDS) and layout() == ids:
             catch_up()
             monitor.set_ready(True)
+            yield
 
 
 def _kinds(topics: Topics) -> dict[str, ResultKind]:
     """By topic."""
-    return {topics.results[kind.stream]: kind for kind in RESULT_KINDS}
+    return {topics.results[kind.stream]: kind for kind in RESULT_KINDS} | {topics.pooled: POOLED}
 
 
 def _short_regions(store: Store, regions: Sequence[str]) -> list[str]:
@@ -101,8 +115,10 @@ def _short_regions(store: Store, regions: Sequence[str]) -> list[str]:
 
 
 class _Mirror:
-    def __init__(self, store: Store, topics: Topics, ids: Mapping[TopicPartition, str]) -> None:
-        self._store, self._topics, self._ids = store, topics, ids
+    def __init__(
+        self, store: Store, topics: Topics, ids: Mapping[TopicPartition, str], hear: Listener | None
+    ) -> None:
+        self._store, self._topics, self._ids, self._hear = store, topics, ids, hear
         self._decoders: dict[TopicPartition, Decoder] = defaultdict(Decoder)
         origin = f"{VIEW_OF}{ids[TopicPartition(topics.state, 0)]}"
         if store.note(KAFKA_ORIGIN) != origin:
@@ -129,16 +145,19 @@ class _Mirror:
                     with suppress(DamagedError):  # The region's owner sets it aside.
                         update.withdrawn = revisions_among(kept).withdrawals(update.region)
                     self._store.save([update])
+                    if self._hear and partition.topic != self._topics.pooled:
+                        self._hear([update])
                 self._store.save_note(self._key(partition), str(records[-1].offset + 1))
 
     def _updates(self, partition: TopicPartition, records: Sequence[ConsumerRecord]) -> list[Update]:
         updates: dict[str, Update] = {}
         topics, kinds = self._topics, _kinds(self._topics)
+        numbers = ("revision", "forecast_revision") if partition.topic == topics.pooled else ()
         for record in records:
             if partition.topic == topics.state:
                 if isinstance(part := decode(self._decoders[partition], record), Part):
                     updates.setdefault(part.region, Update(part.region)).parts[part.name] = part.content
-            elif result := _result(record):
+            elif result := _result(record, numbers):
                 update = updates.setdefault(result[0], Update(result[0]))
                 update.messages(kinds[partition.topic]).append(result[1])
         return list(updates.values())
@@ -147,11 +166,11 @@ class _Mirror:
         return f"view:{self._ids[partition]}:{partition.partition}"
 
 
-def _result(record: ConsumerRecord) -> tuple[str, Message] | None:
-    """The region is the record's key, as it is in the state topic."""
+def _result(record: ConsumerRecord, numbers: Sequence[str]) -> tuple[str, Message] | None:
+    """The region is the record's key, as it is in the state topic. It must have these whole `numbers`."""
     try:
         message = orjson.loads(record.value)
-        if message["schema"] == 1:
+        if message["schema"] == 1 and all(isinstance(message[name], int) for name in numbers):
             return record.key.decode(), Message(dt.date.fromisoformat(message["date"]), record.value)
     except (ValueError, TypeError, KeyError, AttributeError):
         pass

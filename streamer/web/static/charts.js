@@ -70,7 +70,7 @@ function rtPanel({ periods, smoothed, dated_by: datedBy, rt_limits: limits }, fr
   return panel.readOut(stops, time(lead.at(-1).date));
 }
 
-function countPanel({ rhythm, measure, heading: title, periods, forecast, seasons, count_limits: limits }, frame) {
+function countPanel({ rhythm, measure, heading: title, periods, forecast, is_pooled: isPooled, seasons, count_limits: limits }, frame) {
   const panel = new Panel({ ...frame, id: "counts", title, height: 190, limits, format: axisFormat(measure) });
   const [cases, style] = [(period) => numberIn(period) ?? 0, amount(measure)];
   const perDay = rhythm === "day" && !isAveraged(measure) ? " a day" : "";
@@ -84,7 +84,8 @@ function countPanel({ rhythm, measure, heading: title, periods, forecast, season
   }
   const provisional = periods.filter((period) => period.nowcast);
   panel.boxes("nowcast", "nowcast 95%", provisional, (row) => row.nowcast.lo95, (row) => row.nowcast.hi95, 0);
-  drawForecasts(panel, forecast, rhythm === "day");
+  const forecastName = isPooled ? "pooled forecast" : "forecast";
+  drawForecasts(panel, forecast, rhythm === "day", forecastName);
   for (const [flag, sign] of Object.entries(SIGNS)) panel.signs(flag, FLAGS[flag][0], sign, flagged(periods, flag), cases);
   if (forecast.some((row) => row.hi95 > limits[1])) panel.legend.append(element("span", {}, "↑ the 95% runs off the top"));
 
@@ -103,15 +104,15 @@ function countPanel({ rhythm, measure, heading: title, periods, forecast, season
       period.flags.filter((flag) => flag in SIGNS).join(", "),
       period.nowcast && `${interval(period.nowcast, style)} when complete`,
     );
-  const stops = [...periods.map(reported), ...forecast.map((row) => stop(row, `forecast ${summary(row, style)}`))];
+  const stops = [...periods.map(reported), ...forecast.map((row) => stop(row, `${forecastName} ${summary(row, style)}`))];
   return panel.readOut(stops.sort(([a], [b]) => a - b), middle(periods.at(-1)));
 }
 
-function pastPanel({ rhythm, measure, past_forecasts: past }, frame) {
+function pastPanel({ rhythm, measure, is_pooled: isPooled, past_forecasts: past }, frame) {
   if (!past.length) return null;
   const unit = rhythm === "month" ? "month" : "week";
   const limits = [0, 1.08 * Math.max(...past.flatMap((row) => [row.hi95, row.reported]))];
-  const title = `Forecasts made a ${unit} before, and what was then reported`;
+  const title = `${isPooled ? "Its own forecasts" : "Forecasts"} made a ${unit} before, and what was then reported`;
   const panel = new Panel({ ...frame, id: "past", title, height: 125, limits, format: axisFormat(measure) });
   const style = amount(measure);
   const held = (row) => row.lo95 <= row.reported && row.reported <= row.hi95;
@@ -125,10 +126,10 @@ function pastPanel({ rhythm, measure, past_forecasts: past }, frame) {
   return panel.readOut(stops, stops.at(-1)[0]);
 }
 
-function drawForecasts(panel, rows, asFan) {
+function drawForecasts(panel, rows, asFan, label = "forecast") {
   const [median, medians] = [(row) => row.median, rows.filter((row) => row.median !== null)];
-  if (asFan) panel.line("forecast dashed", "forecast", medians, median);
-  else panel.boxes("forecast", "forecast", medians, median, median);
+  if (asFan) panel.line("forecast dashed", label, medians, median);
+  else panel.boxes("forecast", label, medians, median, median);
   for (const share of [50, 95]) {
     const bounds = [(row) => row[`lo${share}`], (row) => row[`hi${share}`]];
     if (asFan) panel.band(`forecast${share}`, `${share}%`, rows, ...bounds);

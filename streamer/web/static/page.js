@@ -55,9 +55,9 @@ async function refresh() {
 }
 
 // The chart is asked for again only when the region's results, or what is to be shown of them, have changed.
-async function refreshCharts(name, { overview, estimates, forecast, smoothed }, isOvertaken) {
+async function refreshCharts(name, { overview, estimates, forecast, pooled, smoothed }, isOvertaken) {
   const query = { name, days: chosenDays[overview.rhythm], seasons: $("#seasons").checked };
-  const version = JSON.stringify([query, overview, estimates, forecast?.revision, smoothed?.revision]);
+  const version = JSON.stringify([query, overview, estimates, forecast?.revision, pooled?.revision, smoothed?.revision]);
   if (charted.version !== version) {
     // Better no chart than an old one. The next refresh tries again.
     const chart = await get("chart", query).catch(() => null);

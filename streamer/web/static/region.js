@@ -24,7 +24,9 @@ export function drawRegion(name, detail, newestReport) {
   $("#caution").textContent = cautions(detail, newest, newestReport).join(" ");
   $("#caution").hidden = !$("#caution").textContent;
   $("#facts").replaceChildren(...facts(overview, newest));
-  $("#weeks-ahead").replaceChildren(...(overview.rhythm === "day" && detail.forecast ? weekRows(detail.forecast) : []));
+  const weeks = (overview.pooled_with && detail.pooled) || detail.forecast;
+  $("#weeks-ahead").replaceChildren(...(overview.rhythm === "day" && weeks ? weekRows(weeks) : []));
+  $("#outlook summary").textContent = `The ${outlookName(overview)}`;
   $("#noun").textContent = NOUNS[overview.measure];
   for (const note of document.querySelectorAll("[data-measure]")) note.hidden = note.dataset.measure !== overview.measure;
   $("#smoothed-csv").hidden = !detail.smoothed;
@@ -44,6 +46,11 @@ export function drawPeriods(chart) {
   $("#ahead").replaceChildren(...forecast.map((row) => forecastRow(periodName(row, rhythm), row, amount(measure))));
 }
 
+function outlookName({ pooled_with: others, rhythm }) {
+  if (!others) return "forecast in numbers";
+  return rhythm === "day" ? "forecast in numbers: weeks are pooled, and days are its own" : "pooled forecast in numbers";
+}
+
 function cautions({ overview, missing_days: missing }, newest, newestReport) {
   const lag = behind(overview, newestReport);
   return [
@@ -58,7 +65,7 @@ function cautions({ overview, missing_days: missing }, newest, newestReport) {
 }
 
 function facts(overview, newest) {
-  const { rt, rhythm, measure, next_period: ahead, coverage } = overview;
+  const { rt, rhythm, measure, next_period: ahead, pooled_with: others, coverage } = overview;
   const style = amount(measure);
   const noun = isAveraged(measure) ? `Mean ${NOUNS[measure].toLowerCase()}` : NOUNS[measure];
   const unit = rhythm === "month" ? "month" : "week";
@@ -89,10 +96,11 @@ function facts(overview, newest) {
     ),
     ahead &&
       fact(
-        `Forecast, ${unit} to ${day(ahead.ending)}`,
+        `${others ? "Pooled forecast" : "Forecast"}, ${unit} to ${day(ahead.ending)}`,
         style(ahead.median),
         `95%: ${interval(ahead, style)}`,
-        coverage.weeks > 0 && `Held ${coverage.within95} of ${plural(coverage.weeks, unit)}`,
+        others > 0 && `Informed by ${others.toLocaleString("en")} other series`,
+        coverage.weeks > 0 && `${others ? "Its own held" : "Held"} ${coverage.within95} of ${plural(coverage.weeks, unit)}`,
       ),
   ].filter(Boolean);
 }
