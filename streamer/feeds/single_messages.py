@@ -29,7 +29,10 @@ class MessageReader:
             return reject(reason, source, payload)
         if not self._is_wanted(record):
             return None
-        item = receive(payload, source, self._settings.split_by, self._markers, self._completed(record))
+        completed = self._completed(record)
+        # Given no record, `receive` checks the payload as it stands, which is much faster.
+        changed = completed if op or completed != record else None
+        item = receive(payload, source, self._settings.split_by, self._markers, changed)
         if isinstance(item, Received) and op != DELETE:
             report = item.report
             if op != UPDATE:
