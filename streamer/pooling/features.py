@@ -3,7 +3,7 @@
 Each feature is (regions, periods, HORIZONS), or can be broadcast to that. NaN is unknown.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -20,9 +20,11 @@ def features(panel: Panel) -> Iterator[tuple[int, Floats]]:
     totals, median, year = panel.own.totals, panel.own.quantiles[..., MEDIAN], panel.periods_a_year
     level, changes = _level_and_changes(panel.own)
     expected_change = median - level
-    earlier = _mean(np.array([_lagged(totals, year * n) for n in range(1, _EARLIER_YEARS + 1)]))
-    earlier_change = ahead(earlier) - earlier[..., None]
-    seasonal_change = _mean(np.array([_lagged(earlier_change, lag) for lag in (-1, 0, 1)]))
+    years_ago, outcomes = year * np.arange(1, _EARLIER_YEARS + 1), ahead(totals)
+    seasonal_level = _mean_of_lags(outcomes, years_ago)
+    seasonal_change = _mean_of_lags(
+        outcomes - totals[..., None], [*years_ago - 1, *years_ago, *years_ago + 1]
+    )
     last_forecast = _lagged(median[..., 0], 1)
 
     yield _ANY, np.arange(1, HORIZONS + 1, dtype=np.float32)
@@ -39,7 +41,7 @@ def features(panel: Panel) -> Iterator[tuple[int, Floats]]:
     for each in (median, expected_change, *over_usual):
         yield _DOWN, each - _mean(each)
     # Earlier years, and each signal, say more or less than the forecast does.
-    hints = [seasonal_change - expected_change, ahead(earlier) - median]
+    hints = [seasonal_change - expected_change, seasonal_level - median]
     for signal in panel.signals:
         its_level, its_changes = _level_and_changes(signal)
         hints += [
@@ -74,6 +76,10 @@ def _mean(values: Floats) -> Floats:
     with np.errstate(invalid="ignore"):
         means: Floats = np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0, dtype=np.float32)
     return means
+
+
+def _mean_of_lags(values: Floats, lags: Iterable[int]) -> Floats:
+    return _mean(np.array([_lagged(values, lag) for lag in lags]))
 
 
 def _trailing_mean(values: Floats, periods: int) -> Floats:
