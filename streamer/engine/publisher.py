@@ -19,6 +19,10 @@ from streamer.state.record import Record
 
 Kind = Literal["forecast", "smoothed"]
 
+# A message is written out once, and these fields are then set in its text. The first match is the field
+# itself: a quote inside a name is escaped, and labels come later.
+_REVISION_0, _NO_AS_OF = b',"revision":0', b',"as_of":null'
+
 
 class Publisher:
     """It adds messages to `update`, and notes them in `record`. With `again`, it adds those that say nothing
@@ -34,16 +38,10 @@ class Publisher:
 
     def estimate(self, step: Step, recent: Sequence[Day], *, again: bool = False) -> None:
         estimate = estimate_of(self._region, self._model, step, recent, self._method.trend_min_cases)
-        if self._labels:
-            estimate["labels"] = self._labels
-        json, ordinal = orjson.dumps(estimate), step.day.ordinal
-        is_new = not self.is_recomputing and self._revisions.next_revision(ordinal, json) is not None
-        if not (is_new or again):
-            return
-        if revision := self._revisions.last_revision(ordinal):
-            estimate["revision"] = revision
-            json = orjson.dumps(estimate)
-        self._update.estimates.append(Message(estimate["date"], json))
+        json, ordinal = self._as_json(estimate), step.day.ordinal
+        if (not self.is_recomputing and self._revisions.next_revision(ordinal, json) is not None) or again:
+            json = _revised(json, self._revisions.last_revision(ordinal))
+            self._update.estimates.append(Message(estimate["date"], json))
 
     def forecast(self, series: Series, step: Step, recent: Sequence[Day], *, again: bool = False) -> None:
         forecast, samples = None, self._method.forecast_samples
@@ -82,20 +80,19 @@ class Publisher:
             if latest.fingerprint is not None and not self.is_recomputing:
                 self.withdraw(kind)
             return []
-        # The lists are nearly all of it, so they are written out once for the fingerprint and the message.
-        fields: dict[str, Any] = {
-            name: orjson.Fragment(orjson.dumps(value)) if isinstance(value, list) else value
-            for name, value in message.items()
-        }
-        if self._labels:
-            fields["labels"] = self._labels
+        json = self._as_json(message)
         # Fingerprints were stored before forecasts had a revision.
-        content = orjson.dumps({name: value for name, value in fields.items() if name != "revision"})
-        if not self.is_recomputing and latest.next_revision(content) is not None:
+        if not self.is_recomputing and latest.next_revision(json.replace(_REVISION_0, b"", 1)) is not None:
             self._record.as_of[kind] = self._record.ledger.latest_as_of
         elif not again:
             return []
-        fields["revision"] = latest.last_revision
         if as_of := self._record.as_of[kind]:
-            fields["as_of"] = dt.date.fromordinal(as_of)
-        return [Message(message["date"], orjson.dumps(fields))]
+            json = json.replace(_NO_AS_OF, b',"as_of":' + orjson.dumps(dt.date.fromordinal(as_of)), 1)
+        return [Message(message["date"], _revised(json, latest.last_revision))]
+
+    def _as_json(self, message: Mapping[str, Any]) -> bytes:
+        return orjson.dumps({**message, "labels": self._labels} if self._labels else message)
+
+
+def _revised(json: bytes, revision: int) -> bytes:
+    return json.replace(_REVISION_0, b',"revision":%d' % revision, 1)
