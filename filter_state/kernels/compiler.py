@@ -15,6 +15,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import xxhash
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 from filter_state.kernels.linking import Kernel
@@ -63,6 +64,12 @@ class _Cache(FunctionCache):  # type: ignore[misc]
 
     def is_empty(self) -> bool:
         return not self._cache_file._load_index()
+
+    def load_overload(self, signature: object, context: Any) -> Any:
+        """numba would first import all that it can compile, SciPy included, which costs time and memory."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def _save(self, key: object, compiled: object) -> None:
         files = self._cache_file

@@ -71,23 +71,6 @@ def median(values: Floats) -> float:
 
 
 @kernel
-def highest(values: Floats) -> float:
-    """Like `variance`, it compiles far sooner than NumPy's."""
-    most = values[0]
-    for i in range(len(values)):
-        most = values[i] if values[i] > most else most
-    return most  # type: ignore[no-any-return]
-
-
-@reduction
-def variance(values: Floats) -> float:
-    mean, total = _total(values) / len(values), 0.0
-    for i in range(len(values)):
-        total += (values[i] - mean) * (values[i] - mean)
-    return total / len(values)
-
-
-@kernel
 def row_quantiles(draws: Floats, levels: Floats) -> Floats:
     """(rows, levels). Each is one of the draws, so the quantiles of counts are whole."""
     rows, size = draws.shape
@@ -104,7 +87,7 @@ def row_quantiles(draws: Floats, levels: Floats) -> Floats:
 def row_means(draws: Floats) -> Floats:
     means = np.empty(len(draws))
     for row in range(len(draws)):
-        means[row] = _tidy(_total(draws[row]) / draws.shape[1])
+        means[row] = _tidy(sum_of(draws[row]) / draws.shape[1])
     return means
 
 
@@ -119,11 +102,28 @@ def tidied(values: Floats) -> Floats:
 
 
 @reduction
-def _total(values: Floats) -> float:
+def sum_of(values: Floats) -> float:
+    """It stands in for NumPy's, as the next two do, since theirs are slow to compile and load SciPy."""
     total = 0.0
     for i in range(len(values)):
         total += values[i]
     return total
+
+
+@kernel
+def highest(values: Floats) -> float:
+    most = values[0]
+    for i in range(len(values)):
+        most = values[i] if values[i] > most else most
+    return most  # type: ignore[no-any-return]
+
+
+@reduction
+def variance(values: Floats) -> float:
+    mean, total = sum_of(values) / len(values), 0.0
+    for i in range(len(values)):
+        total += (values[i] - mean) * (values[i] - mean)
+    return total / len(values)
 
 
 @kernel

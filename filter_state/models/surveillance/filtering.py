@@ -11,6 +11,7 @@ import numpy as np
 from filter_state.data import series as day
 from filter_state.data.reading import COVERS, KEPT_DAYS, OUTLIER, SHIFT, SILENT
 from filter_state.kernels.compiler import Floats, kernel
+from filter_state.kernels.quantiles import sum_of
 from filter_state.models.surveillance import habits, values
 from filter_state.models.surveillance.branching import (
     BRANCHES,
@@ -156,7 +157,7 @@ def _weigh(theta: Floats, weights: Floats, gaussians: Floats, past: Any, row: Fl
                 theta[DISPERSION, k], score / total, information / total, rank, past.reports, c
             )
 
-    total = joint.sum()
+    total = sum_of(joint)
     if not hypotheses[OWN_DAYS].covers:
         return Verdict(np.nan, 0.0, 0.0, 0.0, 1.0)
     if not total > 0:
@@ -165,10 +166,10 @@ def _weigh(theta: Floats, weights: Floats, gaussians: Floats, past: Any, row: Fl
         weights[k] = joint[k] / total
     caught_up = sums[CAUGHT_UP, TOTAL] / max(sums[OWN_DAYS, TOTAL] + sums[CAUGHT_UP, TOTAL], 1e-300)
     silent, odd = (
-        sums[SILENCE:, TOTAL].sum() / total * (past.measure == values.COUNT),
-        sums[:, ODD].sum() / total,
+        sum_of(sums[SILENCE:, TOTAL]) / total * (past.measure == values.COUNT),
+        sum_of(sums[:, ODD]) / total,
     )
-    return Verdict(total, silent, caught_up, odd, total * total / sums[:, SQUARED].sum())
+    return Verdict(total, silent, caught_up, odd, total * total / sum_of(sums[:, SQUARED]))
 
 
 @kernel

@@ -32,7 +32,9 @@ def reduce(branches: Floats, count: int, kept: Floats) -> None:
     inverses = np.empty(count)
     for i in range(count):
         inverses[i] = 1 / _determinant(branches, i)
-    sums, centre, used = np.zeros((FIELDS, kept.shape[1])), int(np.argmax(branches[WEIGHT, :count])), 0
+    sums, centre, used = np.zeros((FIELDS, kept.shape[1])), 0, 0
+    for i in range(count):
+        centre = i if branches[WEIGHT, i] > branches[WEIGHT, centre] else centre
     for place in range(kept.shape[1]):
         used = place + 1
         for field in (LEVEL, GROWTH, EVENTS):
