@@ -1,15 +1,16 @@
-"""python -m benchmarks.accuracy FOLDER [europe us hubs panel rt smoothed nowcast]"""
+"""python -m benchmarks.accuracy FOLDER [europe us hubs pooled panel rt smoothed nowcast]"""
 
 import argparse
 from pathlib import Path
 
-from benchmarks.accuracy import hubs, known_rt, panel, revisions, smoothed_rt
+from benchmarks.accuracy import hubs, known_rt, panel, pooled, revisions, smoothed_rt
 
 # Each score, and the file or folder that it needs.
 SCORES = {
     "europe": (hubs.europe, "hub"),
     "us": (hubs.united_states, "us_hubs"),
     "hubs": (hubs.others, "hubs"),
+    "pooled": (pooled.hubs, "us_hubs"),
     "panel": (panel.score, "panel"),
     "rt": (known_rt.score, "known_rt.csv"),
     "smoothed": (smoothed_rt.score, "infection_rt"),

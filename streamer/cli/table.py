@@ -50,7 +50,9 @@ def trends_in_words(regions: Sequence[Overview]) -> str:
 
 def print_table(regions: Sequence[Overview]) -> None:
     """One line a region, whatever the terminal's width, so that grep and less work on it."""
-    ahead = ["month" if row.rhythm == "month" else "week" for row in regions]
+    ahead = [
+        ("month" if row.rhythm == "month" else "week") + ", pooled" * bool(row.pooled_with) for row in regions
+    ]
     cases = ["" if row.recent is None else row.measure.text(row.recent) for row in regions]
     totals = [row.next_period.text(row.measure) if row.next_period else "" for row in regions]
     recent_headings = [_RECENT[row.rhythm] for row in regions]

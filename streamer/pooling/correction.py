@@ -53,7 +53,9 @@ def period_end(period: Message) -> dt.date:
 
 def applied(correction: Correction | None, forecast: Message) -> dict[str, Any]:
     """The pooled message, but for its revision and as_of. With no correction, its numbers are the same."""
-    message = {name: value for name, value in forecast.items() if name != "daily"}
+    message: dict[str, Any] = {"schema": 1} | {
+        name: value for name, value in forecast.items() if name != "daily"
+    }
     message |= {
         "forecast_revision": forecast["revision"],
         "informed_by": 0,

@@ -111,10 +111,9 @@ class Panel(NamedTuple):
 def panel_of(kind: Kind, family: Sequence[Member]) -> Panel:
     peers = [each for each in family if each.kind == kind]
     regions, days = [each.region for each in peers], 30 if kind.rhythm == "month" else 7
-    # The upper quartile, so that a few series with dates in the future move nobody's history out of reach.
-    numbers = sorted(each.period for each in peers)
-    newest = max(number for number in numbers if number <= numbers[3 * (len(numbers) - 1) // 4] + HORIZONS)
-    periods = min(max(len(each.track.days) for each in peers), KEPT_DAYS) // days + 1
+    newest = max(each.period for each in peers)
+    known_days = max(each.track.last for each in peers) + 1 - min(each.track.first for each in peers)
+    periods = min(known_days, KEPT_DAYS) // days + 1
     signals, informants = [], list(peers)
     for other in sorted({each.kind for each in family if each.kind.signal != kind.signal}):
         by_region = {each.region: each for each in family if each.kind == other}

@@ -78,7 +78,7 @@ def corrections(panel: Panel, tick: Callable[[], None] = lambda: None) -> dict[s
     level = np.minimum(np.maximum(median, own.recent[..., -1:]), _HIGHEST_LEVEL)
     fading = 0.5 ** (ages[:, None] / (_HALF_LIFE_YEARS * panel.periods_a_year))
     past, weights = _sample(np.where(is_scored, level**3 * np.minimum(spread, _WIDEST_SPREAD) * fading, 0))
-    (regions,) = np.nonzero((panel.now >= 0) & (panel.now < len(ages)))
+    (regions,) = np.nonzero(panel.now >= 0)
     present = regions, panel.now[regions]
 
     directions, known, asked = [], [], []

@@ -172,7 +172,9 @@ class Reader:
         """The last pooled message, if it was made from the region's present forecast."""
         pooled = last_pooled(self._database, region)[1] if self._has_pooled else None
         own = pooled and self.forecast(region)
-        return pooled if pooled and own and own["revision"] == pooled["forecast_revision"] else None
+        if pooled and own and (pooled["date"], pooled["forecast_revision"]) == (own["date"], own["revision"]):
+            return pooled
+        return None
 
     def informed(self, region: str) -> Json | None:
         """The same, unless it only repeats that forecast."""

@@ -13,7 +13,17 @@ from streamer.pooling import stage
 from streamer.viewing.reader import open_reader
 from tests.commands import rtstream, table
 from tests.running import Folder, jsonl, wait_until
-from tests.streamer.pooling.feeds import FLAGS, SETTINGS, as_of, numbers, pooled_in, shared_waves, weekly
+from tests.streamer.cli.test_submissions import hub, optional, task
+from tests.streamer.pooling.feeds import (
+    FLAGS,
+    SETTINGS,
+    as_of,
+    numbers,
+    pooled_in,
+    saturday,
+    shared_waves,
+    weekly,
+)
 from tools.docs import DOCS
 
 REGIONS, WEEKS, FIRST_VINTAGE = 5, 34, 30
@@ -240,6 +250,24 @@ def test_the_export_holds_the_pooled_quantiles_and_the_bulletin_says_what_it_sho
     rtstream("report", "--state", str(whole.state), "--figures", "5", "-o", str(tmp_path / "report.html"))
     text = " ".join((tmp_path / "report.html").read_text().split())
     assert f"pooled with 4 other series, is {expected[0]['quantiles'][11]:,.0f} cases" in text
+
+
+def test_a_hub_takes_pooled_forecasts_and_the_terminal_says_what_it_shows(whole, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    dates = optional(*(str(saturday(WEEKS + n)) for n in range(4)))
+    hub(task(reference_date=dates, target_end_date=dates, location=optional("R0", "R1")))
+    rows = table("export", "pooled", "--state", str(whole.state), "--hub=hub", "--target=flu")
+    medians = [
+        float(row["value"]) for row in rows if (row["location"], row["output_type_id"]) == ("R1", "0.5")
+    ]
+    assert medians == [week["quantiles"][11] for week in numbers(pooled_in(whole))["R1"][0][:3]]
+    assert "Next week, pooled (95%)" in rtstream("show", "--state", str(whole.state))
+
+
+def test_regions_that_have_long_been_silent_keep_nobody_from_being_pooled(tmp_path):
+    silent = [each | {"region": f"{each['region']} {n}"} for n in range(3) for each in weekly(TOTALS[:, :20])]
+    pooled = pooled_in(run(tmp_path, silent + weekly(TOTALS[:3])))
+    assert {each["informed_by"] for each in pooled} == {3 * REGIONS + 2}
 
 
 def test_a_backtest_scores_pooled_forecasts_beside_the_same_own_ones_and_they_win(tmp_path):

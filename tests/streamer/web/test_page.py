@@ -113,6 +113,20 @@ def test_3000_regions_can_be_paged_searched_sorted_and_filtered(page, store, ser
     page.shows("#empty", "No region matches.")
 
 
+def test_the_page_says_when_a_forecast_becomes_a_pooled_one(page, store, serve):
+    own = forecast("A", 28, horizon=28)
+    save(store, update(totals("A", [700] * 4), [own]))
+    page.open(serve()[0])
+    eventually(lambda: any(term.startswith("Forecast, week") for term in page.texts("#facts dt")))
+    weeks = [week | {"quantiles": [q + 5000 for q in week["quantiles"]]} for week in own["weekly"]]
+    pooled = own | {"weekly": weeks, "revision": 0, "forecast_revision": 0, "informed_by": 7}
+    pooled |= {"weight": 0.5, "peers_as_of": None}
+    save(store, Update("A", pooled=update([estimate("A")], [pooled]).forecasts))
+    eventually(lambda: any(term.startswith("Pooled forecast, week") for term in page.texts("#facts dt")))
+    assert page.texts("#facts b")[-1] == f"{weeks[0]['quantiles'][11]:,.0f}"
+    eventually(lambda: "pooled forecast" in page.texts("#charts")[0])
+
+
 def test_on_a_phone_every_awkward_name_opens_stays_text_and_fits(page, store, serve):
     save(store, *(update([estimate(name)], [forecast(name)]) for name in AWKWARD_NAMES))
     page.open(serve()[0], width=360)
