@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.tuning import epidemics, estimating, feeds, forecasts, running, search, smoother
-from filter_state.inference.smoothing.priors import Tuning
-from filter_state.models.surveillance.constants import FIRST_OF_FORECAST, TUNED
+from filter_state.models.constants import FIRST_OF_FORECAST, TUNED, SmootherConstants
 
 EPIDEMICS = 240
 """In each half."""
@@ -48,7 +47,11 @@ def stages(folder: Path) -> dict[str, Stage]:
             TUNED, names[:first], lambda c, aside: estimating.scores(c, simulated(aside), regions(aside))
         ),
         "forecast": Stage(TUNED, names[first:], lambda c, aside: forecasts.scores(c, asked(aside))),
-        "smoother": Stage(Tuning(), Tuning._fields, lambda c, aside: smoother.scores(c, kept_aside=aside)),
+        "smoother": Stage(
+            SmootherConstants(),
+            SmootherConstants._fields,
+            lambda c, aside: smoother.scores(c, kept_aside=aside),
+        ),
     }
 
 

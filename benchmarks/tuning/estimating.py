@@ -10,7 +10,7 @@ from benchmarks.tuning.feeds import Region
 from filter_state.data import series as day
 from filter_state.data.measures import Measure
 from filter_state.kernels.compiler import Floats
-from filter_state.models.surveillance.constants import Constants
+from filter_state.models.constants import Constants
 
 FEWEST_CASES = 30
 WRONG_BY = np.log(1.2)

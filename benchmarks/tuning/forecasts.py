@@ -15,9 +15,9 @@ from filter_state.kernels.compiler import Floats, Integers
 from filter_state.kernels.quantiles import row_quantiles
 from filter_state.kernels.random import permutation
 from filter_state.kernels.resampling import gather
+from filter_state.models.constants import Constants
 from filter_state.models.protocol import Particles
 from filter_state.models.surveillance import forecasting, posterior, values
-from filter_state.models.surveillance.constants import Constants
 from filter_state.models.surveillance.memory import MEMORY
 from filter_state.models.surveillance.model import first_beliefs
 from filter_state.outputs.forecast import QUANTILE_LEVELS

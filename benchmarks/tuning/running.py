@@ -11,9 +11,9 @@ from filter_state.data.measures import Measure
 from filter_state.data.series import SPAN
 from filter_state.kernels.compiler import Floats, kernel
 from filter_state.kernels.quantiles import order_statistics
+from filter_state.models.constants import Constants
 from filter_state.models.protocol import Beliefs
 from filter_state.models.surveillance import Surveillance, filtering, posterior
-from filter_state.models.surveillance.constants import Constants
 from filter_state.models.surveillance.model import first_beliefs
 
 Item, Result = TypeVar("Item"), TypeVar("Result")

@@ -1,6 +1,6 @@
 """How well the smoother's constants do on simulated epidemics, given the default filter's reading of them.
 
-scores(Tuning(), kept_aside=False)["loss"]
+scores(SmootherConstants(), kept_aside=False)["loss"]
 """
 
 from functools import cache
@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.tuning.renewal_epidemics import Epidemic, simulate
 from filter_state.data.intervals import mean_days
 from filter_state.data.reading import KEPT_DAYS
-from filter_state.inference.smoothing.priors import Tuning
 from filter_state.inference.smoothing.smoother import Smoother
 from filter_state.kernels.compiler import Floats
+from filter_state.models.constants import SmootherConstants
 from filter_state.models.surveillance import read
 from streamer.messages.smoothed import PUBLISHED_DAYS
 
@@ -26,7 +26,7 @@ PERIODS = {"past": 1.0, "recent": 0.5, "partial": 0.1}
 INTERVAL_WEIGHT = 0.1
 
 
-def scores(tuning: Tuning, *, kept_aside: bool) -> dict[str, float]:
+def scores(tuning: SmootherConstants, *, kept_aside: bool) -> dict[str, float]:
     """The loss first. Its square root keeps a few wild epidemics from deciding everything."""
     marks = np.array([_marks(tuning, *case) for case in _cases(kept_aside)])
     losses = np.nan_to_num(marks[..., 0] + INTERVAL_WEIGHT * marks[..., 1]) @ list(PERIODS.values())
@@ -42,7 +42,7 @@ def _cases(kept_aside: bool) -> list[tuple[Epidemic, Floats]]:
     return [(epidemic, read(epidemic.series)[-KEPT_DAYS:]) for epidemic in epidemics]
 
 
-def _marks(tuning: Tuning, epidemic: Epidemic, reading: Floats) -> list[list[float]]:
+def _marks(tuning: SmootherConstants, epidemic: Epidemic, reading: Floats) -> list[list[float]]:
     """For each period: the absolute error of log Rt, the 95% interval's score, and its cover."""
     path = Smoother(epidemic.generation, epidemic.delay, tuning).smooth(epidemic.series, reading)
     assert path is not None

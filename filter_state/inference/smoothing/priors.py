@@ -1,44 +1,13 @@
 """What log Rt may do: hold steady between steps, or swing about 0 in calm or in lively waves."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from filter_state.inference.smoothing.kalman import Posterior
 from filter_state.inference.smoothing.renewal import LOG_RT, NEW_RT, NEW_SLOPE, SLOPE, Renewal
 from filter_state.kernels.compiler import Floats, kernel
-
-
-class Tuning(NamedTuple):
-    """Every tuned constant of the smoother. `make tune` finds them again.
-
-    Each standard deviation (SD) is of log Rt, for a mean generation interval of one day. It is multiplied by
-    the square root of the real one, since Rt varies more in slower diseases.
-    """
-
-    calm_sd: float = 0.075
-    """Of calm waves. Less gives flatter lines through noise, and lags a slow turn."""
-    calm_days: float = 28.0
-    """Their period over 2 pi. More averages over more counts, and flattens short waves."""
-    lively_sd: float = 0.13
-    """Of lively waves. More follows a surge further, and leaves middling waves to a worse prior."""
-    lively_days: float = 14.0
-    """Their period over 2 pi. Less follows a surge sooner, and more of the noise."""
-    damping: float = 0.45
-    """The waves' damping ratio. Less foresees a regular wave's turn, and sees waves where there are none."""
-    step_threshold: float = 3.3
-    """The squared z-score at which a step holds its size. More drops false steps, and shrinks true ones."""
-    step_cost: float = 2.1
-    """Log evidence that each step must earn. Less dates a lockdown sharply, and breaks a bend into stairs."""
-    evidence_days: float = 80.0
-    """How far the evidence for a prior reaches. More chooses better, and lets new counts move older days."""
-    clustering: float = 0.55
-    """The relative variance of a day's infections times their number: chance, which is no change in Rt. More
-    is steadier among few cases, and slower to see an outbreak."""
-    widening: float = 1.35
-    """Of log Rt's posterior SD, for roughness that no prior has. More covers a rough Rt, and says less."""
-
+from filter_state.models.constants import SmootherConstants
 
 _VAGUE_VARIANCE = 1.0  # Of the first log Rt, and of a step of unknown size.
 
@@ -46,7 +15,7 @@ _VAGUE_VARIANCE = 1.0  # Of the first log Rt, and of a step of unknown size.
 class Priors:
     """They are written into the renewal's steps: at first a random walk, with a variance for each day."""
 
-    def __init__(self, renewal: Renewal, generation_days: float, tuning: Tuning) -> None:
+    def __init__(self, renewal: Renewal, generation_days: float, tuning: SmootherConstants) -> None:
         self._renewal, self._scale, self._tuning = renewal, generation_days, tuning
         self._daily_variance = self._scale * tuning.lively_sd**2 / tuning.lively_days
         _, rows, _, variances = renewal.steps

@@ -11,9 +11,10 @@ from filter_state.data.intervals import mean_days
 from filter_state.data.reading import COVERS
 from filter_state.data.series import Series
 from filter_state.inference.smoothing.kalman import solve
-from filter_state.inference.smoothing.priors import Priors, Tuning
+from filter_state.inference.smoothing.priors import Priors
 from filter_state.inference.smoothing.renewal import COUNT, NEW_RT, PUBLISH, RESULT, Intervals, Renewal
 from filter_state.kernels.compiler import Floats, Integers, kernel, reduction, u64
+from filter_state.models.constants import SmootherConstants
 
 ROUNDS = 5
 """It is fixed, since a test of convergence would let the newest counts change every day's result."""
@@ -38,7 +39,7 @@ class Smoother:
     delay: tuple[float, ...] = ()
     """The shares of infections that are reported after 0, 1, 2... days. Without them, Rt is dated by
     report."""
-    tuning: Tuning = Tuning()  # noqa: RUF009
+    tuning: SmootherConstants = SmootherConstants()  # noqa: RUF009
 
     def smooth(self, series: Series, reading: Floats) -> SmoothedPath | None:
         """The days of the filter's `reading`, and any earlier ones that its first count covers. None if it

@@ -28,7 +28,10 @@ from filter_state.models.surveillance.values import sampled_share
 
 BRANCHES = 7
 NOTHING, SMALL_TURN, LARGE_TURN, SMALL_SHIFT, LARGE_SHIFT, SMALL_OUTLIER, LARGE_OUTLIER = range(BRANCHES)
-OUTLIER_BIT, SHIFT_BIT = 1, 2
+REMEMBERED_COUNTS = 11
+OUTLIER_BIT, SHIFT_BIT, CAUGHT_UP_BIT = 1, 2, 4**REMEMBERED_COUNTS
+"""A Gaussian's EVENTS has the first two for each of so many counts, the newest lowest, and the third for
+today's. A single-precision number holds no more."""
 LARGE_JUMP_SD = 3.0
 """Of the log of a large shift or outlier: so wide that no count is impossible."""
 SUMS = 5
@@ -97,6 +100,7 @@ def branch(
         step = level_variance(cases / one_case, theta[INFECTIONS_PER_CASE], theta[DISPERSION], c)
         base = _plus(_plus(base, theta[VOLATILITY] ** 2, turns), step, steps)
 
+        events = int(mixture[EVENTS, i]) % CAUGHT_UP_BIT
         for kind in range(BRANCHES):
             weight = mixture[WEIGHT, i] * chances[kind]
             if not weight:
@@ -112,7 +116,7 @@ def branch(
                 likelihood *= jacobian
             weight *= likelihood
             pull, learnt = (mean - measured) / mm, (mm - variance) / (mm * mm)
-            branches[WEIGHT, count], branches[EVENTS, count] = weight, int(mixture[EVENTS, i]) | event
+            branches[WEIGHT, count], branches[EVENTS, count] = weight, events | event
             branches[LEVEL, count], branches[GROWTH, count] = level + lm * pull, growth + gm * pull
             branches[LEVEL_VARIANCE, count] = ll - lm * lm * learnt
             branches[COVARIANCE, count] = lg - lm * gm * learnt

@@ -12,12 +12,15 @@ from filter_state.data import series as day
 from filter_state.data.reading import COVERS, KEPT_DAYS, OUTLIER, SHIFT, SILENT
 from filter_state.kernels.compiler import Floats, kernel
 from filter_state.kernels.quantiles import sum_of
+from filter_state.models.constants import named
 from filter_state.models.surveillance import habits, values
 from filter_state.models.surveillance.branching import (
     BRANCHES,
+    CAUGHT_UP_BIT,
     INFORMATION,
     ODD,
     OUTLIER_BIT,
+    REMEMBERED_COUNTS,
     SCORE,
     SHIFT_BIT,
     SQUARED,
@@ -25,7 +28,6 @@ from filter_state.models.surveillance.branching import (
     TOTAL,
     branch,
 )
-from filter_state.models.surveillance.constants import named
 from filter_state.models.surveillance.counts import count_variance
 from filter_state.models.surveillance.gaussians import (
     COVARIANCE,
@@ -44,8 +46,6 @@ from filter_state.models.surveillance.noting import Typical, Verdict, learn, not
 from filter_state.models.surveillance.parameters import DISPERSION, INFECTIONS_PER_CASE, learnt_dispersion
 from filter_state.models.surveillance.repeats import without_repeat
 
-REMEMBERED_COUNTS = 12
-"""Of so many counts each Gaussian keeps two bits, which fill a single-precision number."""
 SURE_ZEROS, DISPROOF = 14, 10
 """Fewer days of zeros are read anew as silence, if the next count is so many times what they led one to
 expect."""
@@ -79,7 +79,7 @@ def absorb(
 
     note_day(past, row, verdict, c)
     if past.reading[-1, COVERS]:
-        _revise_events(weights, gaussians, past)
+        _revise_events(weights, gaussians, past, past.reading[-1, COVERS] > row[day.SPAN])
     learn(past, row, _typical(theta, weights, gaussians), immunity_days, c)
     return verdict.likelihood, verdict.silent, verdict.odd, math.exp(-past.surprise)
 
@@ -91,33 +91,37 @@ def _disproves_zeros(theta: Floats, weights: Floats, gaussians: Floats, past: An
     Zeros after a feed's first count mean that it too may have held several days. Zeros that were believed are
     in doubt if they were few, or began as silence, and are followed by far more cases than were expected.
     """
-    if not (past.zeros and row[day.SPAN] == 1 and row[day.CASES] > 0):
+    span = row[day.SPAN]
+    if not (past.zeros and span and row[day.CASES] > 0):
         return False
     if past.gap >= past.zeros:
-        return bool(past.reports == 1)
-    expected = (past.zeros + 1) * math.exp(_typical(theta, weights, gaussians).level)
-    is_in_doubt = past.zeros < SURE_ZEROS or past.zeros_began_silent
+        return bool(span == 1 and past.reports == 1)
+    expected = (past.zeros + span) * math.exp(_typical(theta, weights, gaussians).level)
+    is_in_doubt = past.zeros_began_silent or (span == 1 and past.zeros < SURE_ZEROS)
     return bool(is_in_doubt and row[day.CASES] > DISPROOF * (expected + 1) + past.zeros)
 
 
 @kernel
 def _start(theta: Floats, gaussians: Floats, past: Any, row: Floats, c: Any) -> None:
-    """The level is the count's, shared with any zeros before it.
-    Growth is as after a turn, large or small."""
+    """Growth is as after a turn, large or small: a Gaussian for each. The level is the count's, shared with
+    any zeros before it. Two more Gaussians hold that their cases were lost."""
     past.gap, past.gap_kind = past.zeros, ZEROS
     for earlier in past.reading[max(KEPT_DAYS - int(past.zeros), 0) :]:
         earlier[COVERS], earlier[OUTLIER], earlier[SHIFT], earlier[SILENT] = 0, 0, 0, 1
-    report, covers = report_of(past, row), max(int(row[day.SPAN] + past.gap), 1)
-    exposure, doubt = habits.exposure(past, int(row[day.ORDINAL]), covers)
-    inner, lag = gaussians.shape[1] // theta.shape[1], (covers - 1) / 2
+    report, inner = report_of(past, row), gaussians.shape[1] // theta.shape[1]
+    used = 4 if past.gap and inner >= 4 else min(inner, 2)
     for i in range(gaussians.shape[1]):
         k, place = i // inner, i % inner
+        is_slow, is_lost = place % 2 == 1, place >= 2
+        covers = max(int(row[day.SPAN] + (0 if is_lost else past.gap)), 1)
+        (exposure, doubt), lag = habits.exposure(past, int(row[day.ORDINAL]), covers), (covers - 1) / 2
         sampled = report.sampled * values.sampled_share(theta[INFECTIONS_PER_CASE, k], report.size_is_learnt)
         count = sampled * report.cases / (1 + report.is_bound) + 0.5
         noise = count_variance(theta[DISPERSION, k], exposure, doubt + row[day.DOUBT]) + 1 / count
-        variance = (c.small_turn_sd if place else c.large_turn_sd) ** 2
-        weight = 1.0 if inner == 1 else (c.fast_start, 1 - c.fast_start, 0.0)[min(place, 2)]
-        gaussians[WEIGHT, i], gaussians[EVENTS, i] = weight, SHIFT_BIT if past.age else 0
+        variance = (c.small_turn_sd if is_slow else c.large_turn_sd) ** 2
+        weight = 1.0 if used == 1 else (1 - c.fast_start if is_slow else c.fast_start) * 2 / used
+        gaussians[WEIGHT, i] = weight if place < used else 0
+        gaussians[EVENTS, i] = SHIFT_BIT * (past.age > 0) + CAUGHT_UP_BIT * (past.gap > 0 and not is_lost)
         gaussians[LEVEL, i], gaussians[GROWTH, i] = math.log(count / (exposure * sampled)), 0
         gaussians[LEVEL_VARIANCE, i] = noise + report.is_bound + lag * lag * variance
         gaussians[COVARIANCE, i], gaussians[GROWTH_VARIANCE, i] = lag * variance, variance
@@ -140,7 +144,9 @@ def _weigh(theta: Floats, weights: Floats, gaussians: Floats, past: Any, row: Fl
             parameters[n] = theta[n, k]
         for way, hypothesis in enumerate(hypotheses):
             if hypothesis.chance > 0:
-                count = branch(mixture, parameters, report, hypothesis, c, branches, count, own)
+                first, count = count, branch(mixture, parameters, report, hypothesis, c, branches, count, own)
+                for i in range(first, count):
+                    branches[EVENTS, i] += CAUGHT_UP_BIT * (way == CAUGHT_UP)
                 total, score, information = (
                     total + own[TOTAL],
                     score + own[SCORE],
@@ -166,19 +172,25 @@ def _weigh(theta: Floats, weights: Floats, gaussians: Floats, past: Any, row: Fl
         weights[k] = joint[k] / total
     caught_up = sums[CAUGHT_UP, TOTAL] / max(sums[OWN_DAYS, TOTAL] + sums[CAUGHT_UP, TOTAL], 1e-300)
     silent, odd = (
-        sum_of(sums[SILENCE:, TOTAL]) / total * (past.measure == values.COUNT),
+        sum_of(sums[SILENCE:, TOTAL]) / total * (past.measure == values.COUNTS),
         sum_of(sums[:, ODD]) / total,
     )
     return Verdict(total, silent, caught_up, odd, total * total / sum_of(sums[:, SQUARED]))
 
 
 @kernel
-def _revise_events(weights: Floats, gaussians: Floats, past: Any) -> None:
-    """Which of the latest counts were outliers or shifts is what the Gaussians now say, by their weights."""
+def _revise_events(weights: Floats, gaussians: Floats, past: Any, caught_up: bool) -> None:
+    """Which of the latest counts were outliers or shifts is what the Gaussians now say, by their weights.
+
+    Whether a count `caught_up` is written down for good. To a Gaussian that holds otherwise, what is written
+    is an outlier, and may be at another level than the counts before it.
+    """
     inner, chances = gaussians.shape[1] // len(weights), np.zeros((REMEMBERED_COUNTS, 2))
     for i in range(gaussians.shape[1]):
         events, weight = int(gaussians[EVENTS, i]), weights[i // inner] * gaussians[WEIGHT, i]
-        gaussians[EVENTS, i] = (events << 2) % 4**REMEMBERED_COUNTS  # Room for the next count.
+        if (events >= CAUGHT_UP_BIT) != caught_up:
+            events |= OUTLIER_BIT | SHIFT_BIT
+        gaussians[EVENTS, i] = (events << 2) % CAUGHT_UP_BIT  # Room for the next count.
         for back in range(REMEMBERED_COUNTS if events else 0):
             chances[back, 0] += weight * ((events >> 2 * back) & OUTLIER_BIT != 0)
             chances[back, 1] += weight * ((events >> 2 * back) & SHIFT_BIT != 0)

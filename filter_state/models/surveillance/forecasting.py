@@ -10,17 +10,18 @@ from filter_state.kernels.compiler import ONE, ZERO, Floats, f32, kernel
 from filter_state.kernels.quantiles import highest, variance
 from filter_state.kernels.random import fold, normals, rare_exponentials, uniform
 from filter_state.kernels.special import at_least, clip, exp, log, sqrt
-from filter_state.models.surveillance.constants import named
+from filter_state.models.constants import named
 from filter_state.models.surveillance.generation import FASTEST_GROWTH
 from filter_state.models.surveillance.memory import recalled
 from filter_state.models.surveillance.parameters import DAMPING, DISPERSION, INFECTIONS_PER_CASE, VOLATILITY
 from filter_state.models.surveillance.posterior import BACKLOG, GROWTH_RATE, ONSETS
 from filter_state.models.surveillance.precedent import ADDED_CASES, precedent
 from filter_state.models.surveillance.reporting import reported
-from filter_state.models.surveillance.values import COUNT
+from filter_state.models.surveillance.values import COUNTS
 
 FADED_DAYS = 90
-"""By then every path fades at least as fast as the median one did, so none runs away with the mean."""
+"""Each path's own rate of fading gains a floor that rises with time, and is the median rate after so many
+days. So none grows for ever, and runs away with the mean."""
 LEAST_LEFT = 0.1
 """Of the people. More cases than people can be reported, as when many are infected twice."""
 _FASTEST, _MOST_COUNT, _MOST_OVER_RECORD = f32(FASTEST_GROWTH), 1e11, 1e5
@@ -43,7 +44,7 @@ def draw_counts(
     onsets, growth = _trusted(fold(key, 0), states, past, today, c)
     backlog = states[BACKLOG].copy()
     for i in range(len(backlog)):
-        backlog[i] = backlog[i] * onsets[i] / (states[ONSETS, i] + f32(1e-30))
+        backlog[i] *= onsets[i] / (states[ONSETS, i] + f32(1e-30))
     cases = _expected_cases(fold(key, 1), theta, onsets, growth, past, today, horizon, c)
     if math.isinf(population):
         return reported(fold(key, 2), cases, theta, backlog, past, today + 1, c)
@@ -102,7 +103,7 @@ def _expected_cases(
     pull, most_slowing = f32(before.season_weight * c.season_pull), f32(c.most_slowing)
     # Among few cases, a turn starts a cluster. A week of each would make up the usual cases.
     cluster = f32(min(before.usual_cases / (7 * c.small_turn_chance), past.one_case))
-    most = f32(_MOST_COUNT if past.measure == COUNT else max(_MOST_COUNT, _MOST_OVER_RECORD * before.record))
+    most = f32(_MOST_COUNT if past.measure == COUNTS else max(_MOST_COUNT, _MOST_OVER_RECORD * before.record))
     for ahead in range(horizon):
         z = normals(fold(key, 2 * ahead), 2 * paths)
         turns = rare_exponentials(fold(key, 2 * ahead + 1), paths, c.small_turn_chance)

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from filter_state.kernels.compiler import ZERO, Floats, f32, i32, kernel, primitive, u32
-from filter_state.kernels.random import gamma_factor, normal_pair
 from filter_state.kernels.special import clip
 
 FASTEST_GROWTH = 0.7
@@ -39,30 +38,18 @@ class GenerationInterval:
             rts = np.maximum(stages, 0).prod(axis=0)
         return np.asarray(np.clip(rts, LEAST_RT, MOST_RT), np.float32)
 
-    def indicators(self, growth_rates: Floats, local: float = 0.0, imported: float = 0.0) -> Floats:
-        """Rt, beta and the growth rate. Imported cases infect others, but were not infected here."""
-        return _indicators(growth_rates, self.rts, float(self.infectious_days), local, imported)
+    def indicators(self, growth_rates: Floats) -> Floats:
+        """Rt, beta and the growth rate."""
+        return _indicators(growth_rates, self.rts, float(self.infectious_days))
 
 
 @kernel
-def _indicators(
-    growth_rates: Floats, rts: Floats, infectious_days: float, local: float, imported: float
-) -> Floats:
+def _indicators(growth_rates: Floats, rts: Floats, infectious_days: float) -> Floats:
     indicators = np.empty((3, len(growth_rates)), np.float32)
     for i, growth_rate in enumerate(growth_rates):
         rt = rt_at(rts, growth_rate)
-        if imported > 0.01:
-            rt *= _local_share(i, local + 1, imported + 1e-3)
         indicators[0, i], indicators[1, i], indicators[2, i] = rt, rt / f32(infectious_days), growth_rate
     return indicators
-
-
-@primitive
-def _local_share(i: int, local: float, imported: float) -> float:
-    """Draw i from the beta posterior of the share of cases that were infected here."""
-    z_local, z_imported = normal_pair(0, i)
-    here = local * gamma_factor(z_local, 1 / local) + 1e-9
-    return f32(here / (here + imported * gamma_factor(z_imported, min(1 / imported, 1.0))))
 
 
 @primitive

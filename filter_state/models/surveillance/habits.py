@@ -21,6 +21,7 @@ from filter_state.models.surveillance.counts import count_variance
 from filter_state.models.surveillance.memory import ABSENT, REVISED_DAYS, ZEROS
 
 _HABIT_WEEKS = 6
+_MIDDLE = 3  # Days back to the middle of the last week.
 _MOST_SDS = 2.5  # Huber's limit on what one count can do to its weekday's share.
 _LEAST_SHARE, _MOST_SHARE_VARIANCE = 1e-3, 1.0
 
@@ -70,9 +71,9 @@ def persistence(past: Any, c: Any) -> float:
 def catch_up_chance(past: Any, c: Any) -> float:
     """That the next count holds the gap's cases too.
 
-    Where every count follows a gap, a misjudged habit would confirm itself at a level that is too high. So
-    the habit for absent days is drawn halfway to even. That for zeros is drawn halfway to certain, and counts
-    only if two days running have shown the level.
+    A misjudged habit can confirm itself: if every count follows a gap, "not made up for" fits just as well,
+    at a higher level. So no habit is trusted in full. And zeros are taken to be lost only if the two days
+    before them both had counts, which show the true level.
     """
     if past.gap_kind == ABSENT:
         return float((0.5 + past.catch_up[ABSENT]) / 2)
@@ -96,7 +97,7 @@ def held_back(past: Any) -> tuple[float, float]:
 def learn_weekday(past: Any, growth: float, dispersion: float, c: Any) -> None:
     """Compare the count of three days ago with the week centred on it, which cancels any trend. Each
     weekday's log share is a random walk, followed by a Kalman filter."""
-    today, covers = int(past.ordinal), int(past.reading[-4, COVERS])
+    today, covers = int(past.ordinal), int(past.reading[-1 - _MIDDLE, COVERS])
     if past.age < 7 or not 0 < covers < 7:
         return
     cases = days = shifted = 0.0
@@ -107,21 +108,21 @@ def learn_weekday(past: Any, growth: float, dispersion: float, c: Any) -> None:
         for earlier in range(min(int(row[COVERS]), 7)):
             is_seen[(today - back - earlier) % 7] = 1
         if row[COVERS]:
-            lag = back - 3 + (row[COVERS] - covers) / 2
+            lag = back - _MIDDLE + (row[COVERS] - covers) / 2
             cases += (1 - row[OUTLIER]) * row[COUNT] * math.exp(growth * lag)
             days += (1 - row[OUTLIER]) * row[SAMPLED] * exposure(past, today - back, int(row[COVERS]))[0]
-    own, variance = exposure(past, today - 3, covers)
-    count, sampled = past.reading[-4, COUNT], past.reading[-4, SAMPLED]
+    own, variance = exposure(past, today - _MIDDLE, covers)
+    count, sampled = past.reading[-1 - _MIDDLE, COUNT], past.reading[-1 - _MIDDLE, SAMPLED]
     if shifted > 0.5 or days < (own + 1) * sampled:
         return
     expected = own * sampled * cases / days + 0.5
     error = math.log((count + 0.5) / expected)
-    noise = count_variance(dispersion, own, past.doubts[-4]) + 1 / expected
+    noise = count_variance(dispersion, own, past.doubts[-1 - _MIDDLE]) + 1 / expected
     limit = _MOST_SDS * math.sqrt(variance + noise)
     gain = variance / (variance + noise)
     # A count far off is either an outlier or the first of a new pattern. Next week's will tell.
     unexplained = c.share_surprise * min(max(error * error - limit * limit, 0.0), _MOST_SHARE_VARIANCE)
-    for back in range(3, 3 + covers):
+    for back in range(_MIDDLE, _MIDDLE + covers):
         weekday = (today - back) % 7
         past.shares[weekday] *= math.exp(gain * min(max(error, -limit), limit))
         kept = (1 - gain / covers) * past.share_variances[weekday]

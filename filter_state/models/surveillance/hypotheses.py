@@ -7,7 +7,7 @@ from filter_state.data import series as day
 from filter_state.kernels.compiler import Floats, kernel, primitive
 from filter_state.models.surveillance import habits
 from filter_state.models.surveillance.memory import ABSENT, ZEROS
-from filter_state.models.surveillance.values import COUNT
+from filter_state.models.surveillance.values import COUNTS
 
 HYPOTHESES = 4
 OWN_DAYS, CAUGHT_UP, SILENCE, TRICKLE = range(HYPOTHESES)
@@ -61,7 +61,7 @@ def hypotheses_of(past: Any, row: Floats, c: Any) -> tuple[Hypothesis, Hypothesi
         return _no_count(1.0, True), none, none, none
     own, own_doubt = habits.exposure(past, ordinal, span)
     is_zero = row[day.CASES] == 0 and not is_bound
-    if past.measure != COUNT:
+    if past.measure != COUNTS:
         # Nothing is held back, but a 0 may stand for a value that is missing. That is an outlier.
         value = Hypothesis(1 - c.silence_chance, span, own, own_doubt + row[day.DOUBT], True, True)
         return value, none, Hypothesis(c.silence_chance * is_zero, 0, 1.0, 0.0, False, True), none
@@ -77,8 +77,10 @@ def hypotheses_of(past: Any, row: Floats, c: Any) -> tuple[Hypothesis, Hypothesi
     catch_up = (1 - silence) * habits.catch_up_chance(past, c) if has_gap else 0.0
     covers, may_shift = span + int(past.gap), has_ended or not is_zero
     whole, whole_doubt = habits.exposure(past, ordinal, covers)
-    # A day that is expected to be silent may still let a trickle of cases through.
-    trickle = max(silence - c.silence_chance, 0.0) * c.trickle_chance if span == 1 and not is_bound else 0.0
+    # A day that is expected to be a silent 0 may still let a trickle of cases through. Trickles alone do not
+    # keep up that expectation, or a feed's real counts could be discarded for good.
+    leaky = max(past.silent_zeros[ordinal % 7], past.outage) if span == 1 and not is_bound else 0.0
+    trickle = max(silence - c.silence_chance, 0.0) * leaky * c.trickle_chance
     return (
         Hypothesis(1 - silence - catch_up, span, own, own_doubt + row[day.DOUBT], may_shift, not is_zero),
         Hypothesis(catch_up, covers, whole, whole_doubt + row[day.DOUBT], may_shift, not is_zero),

@@ -12,24 +12,26 @@ from filter_state.data.measures import Measure
 from filter_state.data.reading import COLUMNS, KEPT_DAYS
 from filter_state.data.series import Series
 from filter_state.kernels.compiler import Floats
+from filter_state.models.constants import CONSTANTS, TUNED, Constants
 from filter_state.models.observation.reporting import Reporting
 from filter_state.models.protocol import Absorbed, Beliefs, InnerFilters, Model, Particles
 from filter_state.models.surveillance import (
     filtering,
     forecasting,
     gaussians,
+    imports,
     points,
     posterior,
     reporting,
     values,
 )
-from filter_state.models.surveillance.constants import CONSTANTS, TUNED, Constants
 from filter_state.models.surveillance.generation import GenerationInterval
 from filter_state.models.surveillance.memory import MEMORY, first_memory
 from filter_state.models.surveillance.parameters import priors, spread_evenly
 from filter_state.models.surveillance.posterior import BACKLOG, GROWTH_RATE, ONSETS
 
 LOW_ESS_SHARE = 0.2
+_FEWEST_IMPORTS = 0.01
 _POINT_METHODS = {"start", "move", "weigh", "observe", "review"}
 
 
@@ -119,11 +121,10 @@ class Surveillance(Model):
         return first_memory(Measure(self.measure), TUNED)
 
     def indicators(self, particles: Particles, day: Day) -> Floats:
-        past = particles.memory.view(MEMORY)[0]
-        growth_rates = particles.states[GROWTH_RATE]
-        return self.parts[0].generation.indicators(
-            growth_rates, float(past["local"]), float(past["imported"])
-        )
+        indicators = self.parts[0].generation.indicators(particles.states[GROWTH_RATE])
+        if particles.memory.view(MEMORY)[0]["origins"][imports.IMPORTED] > _FEWEST_IMPORTS:
+            indicators[:2] *= imports.local_shares(particles.memory, indicators.shape[1])
+        return indicators
 
     def describe(self, means: Sequence[float], day: Day) -> dict[str, float]:
         if self.measure != Measure.COUNT:

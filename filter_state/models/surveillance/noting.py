@@ -6,17 +6,14 @@ from typing import Any, NamedTuple
 from filter_state.data import series as day
 from filter_state.data.reading import COLUMNS, COUNT, COVERS, KEPT_DAYS, OUTLIER, SAMPLED, SILENT
 from filter_state.kernels.compiler import Floats, kernel
-from filter_state.models.surveillance import habits, precedent, values
+from filter_state.models.surveillance import habits, imports, precedent, values
 from filter_state.models.surveillance.memory import ABSENT, REVISED_DAYS, ZEROS
 
 ESS_REPORTS = 5
 """The inner layer's ESS is a running geometric mean over about so many reports,"""
 LEAST_EFFECTIVE = 0.01
 """in which none counts as less than this share. So one odd count is an outlier, and not yet a low ESS."""
-IMPORTS_CASES = 30
-"""The share of imported cases is taken from the last few days, or from as many as hold so many cases."""
 _LONGEST_RHYTHM = 31
-_IMPORTS_DECAY, _SLOWEST_IMPORTS_DECAY = 0.8, 0.97
 
 
 class Verdict(NamedTuple):
@@ -44,43 +41,60 @@ class Typical(NamedTuple):
 
 @kernel
 def note_day(past: Any, row: Floats, verdict: Verdict, c: Any) -> None:
-    """Add the day to the reading."""
-    ordinal, span, cases = int(row[day.ORDINAL]), int(row[day.SPAN]), row[day.CASES]
-    is_bound, is_silent = row[day.AT_MOST] >= 0, verdict.silent > 0.5
+    """Add the day to the reading.
+    It either lengthens a gap or, unless its total is still to come, ends one."""
+    span, cases, is_bound = int(row[day.SPAN]), row[day.CASES], row[day.AT_MOST] >= 0
     is_absent = span > 0 and math.isnan(cases) and not (row[day.DOUBT] or is_bound)
-    if is_silent and past.gap_kind == ABSENT and past.gap > 7 and not past.zeros:
-        past.gap = 0  # Zeros are made up for, but a long absence before them is no part of that.
     if span:
-        habitual = habits.habitual_silence(past, ordinal, c) if verdict.silent else 0.0
-        past.unusual_count = (1 - verdict.silent) * habitual if cases > 0 else 0
-        past.outage = verdict.silent * max(1 - habitual, past.outage)
-        past.zeros_began_silent = is_silent if not past.zeros else past.zeros_began_silent
-        goes_on = cases == 0 or (is_absent and past.zeros > 0)
-        past.zeros = past.zeros + span if goes_on and past.measure == values.COUNT else 0
-    past.ordinal, past.age, past.waiting = ordinal, past.age + 1, 0 if span else past.waiting + 1
+        _note_silence(past, row, verdict.silent, is_absent, c)
+    past.ordinal, past.age, past.waiting = row[day.ORDINAL], past.age + 1, 0 if span else past.waiting + 1
     today = _new_row(past)
     today[SILENT], past.doubts[-1] = 1 if is_absent else verdict.silent, row[day.DOUBT]
 
-    if is_absent or is_silent:
+    if is_absent or verdict.silent > 0.5:
         past.gap, past.gap_kind = past.gap + span, ABSENT if is_absent else ZEROS
         past.absent_share += (is_absent - past.absent_share) / 7
     elif cases >= 0 or is_bound:
         today[COUNT], today[OUTLIER] = row[day.AT_MOST] / 2 if is_bound else cases, verdict.odd
         today[COVERS] = span + past.gap * (verdict.caught_up > 0.5)
-        if past.gap and cases > 0 and (span == 1 or past.gap_kind == ZEROS):
-            kind = int(past.gap_kind)
-            past.catch_up[kind] += (1 - c.habit_decay) * (verdict.caught_up - past.catch_up[kind])
+        if past.gap and cases > 0:
+            _note_catching_up(past, span, verdict.caught_up, c)
         past.sampled += (1 - c.habit_decay) * (row[day.DENOMINATOR] - past.sampled)
         # A daily feed's total of a few days is an exception, and does not make the next report a total.
         past.period = span if past.period != 1 or span >= 7 or not past.reports else 1
-        if span == 1 and today[COVERS] > 1 and past.gap_kind == ZEROS:
-            past.usual_gap += (1 - c.habit_decay) * (min(past.gap, _LONGEST_RHYTHM) - past.usual_gap)
-            # A feed that has held back more than a week may well go straight on to do so again.
-            past.outage = 0.5 if past.gap > 7 else past.outage
-        past.span, past.counted_on, past.gap, past.reports = today[COVERS], ordinal, 0, past.reports + 1
+        past.span, past.counted_on, past.gap, past.reports = today[COVERS], past.ordinal, 0, past.reports + 1
         past.surprise += (-math.log(max(verdict.effective, LEAST_EFFECTIVE)) - past.surprise) / ESS_REPORTS
     elif span:
         past.gap = 0
+
+
+@kernel
+def _note_silence(past: Any, row: Floats, silent: float, is_absent: bool, c: Any) -> None:
+    """Whether the report kept to the feed's habit, which is judged before the day joins the reading."""
+    ordinal, cases, is_silent = int(row[day.ORDINAL]), row[day.CASES], silent > 0.5
+    habitual = habits.habitual_silence(past, ordinal, c) if silent or cases > 0 else 0.0
+    past.unusual_count = (1 - silent) * habitual if cases > 0 and row[day.SPAN] == 1 else 0
+    past.outage = silent * max(1 - habitual, past.outage)
+    past.silent_zeros[ordinal % 7] += (1 - c.habit_decay) * (
+        silent * (cases == 0) - past.silent_zeros[ordinal % 7]
+    )
+    if not past.zeros:
+        past.zeros_began_silent = is_silent
+        if is_silent and past.gap_kind == ABSENT and past.gap > 7:
+            past.gap = 0  # Zeros are made up for, but a long absence before them is no part of that.
+    goes_on = cases == 0 or (is_absent and past.zeros > 0)
+    past.zeros = past.zeros + row[day.SPAN] if goes_on and past.measure == values.COUNTS else 0
+
+
+@kernel
+def _note_catching_up(past: Any, span: int, caught_up: float, c: Any) -> None:
+    kind, gain = int(past.gap_kind), 1 - c.habit_decay
+    if span == 1 or kind == ZEROS:
+        past.catch_up[kind] += gain * (caught_up - past.catch_up[kind])
+    if span == 1 and kind == ZEROS and caught_up > 0.5:
+        past.usual_gap += gain * (min(past.gap, _LONGEST_RHYTHM) - past.usual_gap)
+        if past.gap > 7:  # A feed that has held back so much is as likely as not to go straight on with that.
+            past.outage = 0.5
 
 
 @kernel
@@ -95,9 +109,9 @@ def learn(past: Any, row: Floats, typical: Typical, immunity_days: float, c: Any
     habits.learn_weekday(past, typical.growth, typical.dispersion, c)
     habits.revise_reading(past, typical.dispersion)
     precedent.note_level(past, typical.level + typical.growth * past.waiting)
-    if past.measure == values.COUNT:
+    if past.measure == values.COUNTS:
         past.immune = past.immune * (1 - 1 / immunity_days) + (row[day.CASES] if row[day.CASES] > 0 else 0)
-        _note_imports(past, row)
+        imports.note_imports(past, row)
 
 
 @kernel
@@ -108,15 +122,3 @@ def _new_row(past: Any) -> Any:
     for n in range(REVISED_DAYS - 1):
         past.doubts[n] = past.doubts[n + 1]
     return past.reading[-1]
-
-
-@kernel
-def _note_imports(past: Any, row: Floats) -> None:
-    if row[day.CASES] >= 0:
-        reported, span = row[day.REPORTED] if row[day.REPORTED] >= 0 else row[day.CASES], row[day.SPAN]
-        needed = (IMPORTS_CASES - reported) / max(past.local + past.imported, 1e-9)
-        kept = min(max(needed, _IMPORTS_DECAY**span), _SLOWEST_IMPORTS_DECAY**span)
-        past.local = kept * past.local + reported - row[day.IMPORTED]
-        past.imported = kept * past.imported + row[day.IMPORTED]
-    elif past.ordinal > past.counted_on + max(past.period, 7) or row[day.AT_MOST] >= 0:
-        past.local, past.imported = _IMPORTS_DECAY * past.local, _IMPORTS_DECAY * past.imported

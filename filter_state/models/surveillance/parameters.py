@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from filter_state.kernels.compiler import Floats, primitive
+from filter_state.models.constants import Constants
 from filter_state.models.protocol import Parameter
-from filter_state.models.surveillance.constants import Constants
 
 VOLATILITY, INFECTIONS_PER_CASE, DAMPING, SEASONALITY, REVERSION, DISPERSION = range(6)
 NEXT_TO_NONE = 0.0005
@@ -18,7 +18,8 @@ _LONGEST_STEP = 0.5
 
 
 def priors(c: Constants) -> tuple[Parameter, ...]:
-    """Only the forecast uses `seasonality` and `reversion`, so the counts cannot teach them."""
+    """`seasonality` and `reversion` are constants of the forecast.
+    They are here since estimates publish them."""
     bounds = {
         "volatility": (NEXT_TO_NONE, c.most_volatility),
         "infections_per_case": (1, 100),

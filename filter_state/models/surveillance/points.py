@@ -9,10 +9,10 @@ import numpy as np
 
 from filter_state.data.day import Day
 from filter_state.kernels.compiler import Floats, kernel
+from filter_state.models.constants import CONSTANTS, TUNED, named
 from filter_state.models.protocol import Particles, Transmission
 from filter_state.models.surveillance import noting, values
 from filter_state.models.surveillance.branching import LARGE_JUMP_SD
-from filter_state.models.surveillance.constants import CONSTANTS, TUNED, named
 from filter_state.models.surveillance.counts import count_terms, count_variance, given_at_most, given_count
 from filter_state.models.surveillance.gaussians import MOST_LEVEL
 from filter_state.models.surveillance.generation import FASTEST_GROWTH, GenerationInterval

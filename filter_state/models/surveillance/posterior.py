@@ -9,7 +9,7 @@ import numpy as np
 from filter_state.kernels.compiler import HALF, ONE, Floats, f32, kernel, primitive, u64
 from filter_state.kernels.random import fold, normal, uniform
 from filter_state.kernels.special import clip, exp, sqrt
-from filter_state.models.surveillance.constants import named
+from filter_state.models.constants import named
 from filter_state.models.surveillance.gaussians import (
     COVARIANCE,
     GROWTH,
@@ -59,7 +59,8 @@ def draw(
     spread_of_days = f32((past.span * past.span - 1) / 24)
     for n in range(count):
         growths[n] = clip(growths[n], -_FASTEST, _FASTEST)
-        # A total is taken to measure the mean of its days' levels, which is less than their mean's level.
+        # The filter took a total for the mean of its days' logs. The log of their mean is higher, by that of
+        # sinh(x) / x with x = growth * days / 2. This divides by the first terms of its series.
         bend = growths[n] * growths[n] * spread_of_days
         onsets = exp(min(levels[n], f32(MOST_LEVEL))) / (ONE + bend + f32(0.3) * bend * bend)
         levels[n], backlogs[n] = onsets, onsets * f32(held) * exp(-growths[n] * f32(held_for))

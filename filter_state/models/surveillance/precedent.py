@@ -106,7 +106,7 @@ def _agreement(levels: Floats, weeks: int, c: Any) -> float:
 
 @kernel
 def _smoothed(levels: Floats, back: float) -> float:
-    """The level so many weeks back, with the weeks on each side of it."""
+    """The level so many weeks back, weighed twice, with the weeks on each side of it."""
     total = 0.0
     for side in (-1, 0, 0, 1):
         at = max(back + side, 0.0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from filter_state.data import series as day
 from filter_state.kernels.compiler import Floats, kernel
-from filter_state.models.surveillance.values import COUNT
+from filter_state.models.surveillance.values import COUNTS
 
 SHORTEST_STEP, LONGEST_STEP = 3, 31
 """In days. One step may be longer than the last by as much as the shortest, as months are."""
@@ -25,13 +25,13 @@ def without_repeat(past: Any, row: Floats) -> Floats:
     if row[day.SPAN] != 1 or not value >= 0:
         return row
     # A total that does not divide evenly gives counts that differ by one.
-    least, tolerance = (FEWEST_CASES, 1) if past.measure == COUNT else (0, 0)
-    if value > least and abs(np.float32(value) - past.last_value) <= tolerance:
+    least, tolerance = (FEWEST_CASES, 1) if past.measure == COUNTS else (0, 0)
+    if value > least and abs(np.float32(value) - past.repeated) <= tolerance:
         past.run += 1
     else:
         if past.run <= LONGEST_STEP:
             past.steps, past.step_days = past.steps + 1 if past.run >= SHORTEST_STEP else 0, past.run
-        past.last_value, past.run = value, 1
+        past.repeated, past.run = value, 1
     if past.steps >= 2 and 1 < past.run <= past.step_days + SHORTEST_STEP:
         row = row.copy()
         row[day.CASES] = -1

@@ -7,12 +7,14 @@ import numpy as np
 from filter_state.kernels.compiler import HALF, ZERO, Floats, f32, kernel
 from filter_state.kernels.random import fold, normals, poissons, uniform
 from filter_state.kernels.special import exp, sqrt
+from filter_state.models.constants import named
 from filter_state.models.surveillance import habits
-from filter_state.models.surveillance.constants import named
 from filter_state.models.surveillance.memory import ABSENT, ZEROS, recalled
 from filter_state.models.surveillance.parameters import DISPERSION, INFECTIONS_PER_CASE
 from filter_state.models.surveillance.posterior import BACKLOG, ONSETS
-from filter_state.models.surveillance.values import COUNT, sampled_share
+from filter_state.models.surveillance.values import COUNTS, sampled_share
+
+_MOST_MEAN = f32(1e37)  # Single precision holds little more.
 
 
 @kernel
@@ -46,12 +48,12 @@ def reported(
         if n == 0 or (ordinal - int(past.counted_on) - 1) % period == 0:
             _draw_noise(fold(day_key, 0), theta[DISPERSION], period, share, doubt, c, factors)
         silence = ZERO
-        if period == 1 and past.measure == COUNT:
+        if period == 1 and past.measure == COUNTS:
             outage = past.outage * habits.persistence(past, c) ** (ordinal - past.ordinal)
             silence = f32(max(habits.habitual_silence(past, ordinal, c), outage))
         for i in range(paths):
             own, is_silent = f32(share) * cases[n, i], uniform(fold(day_key, 1), i) < silence
-            means[i] = ZERO if is_silent else (own + backlog[i]) * factors[i] * sampled[i]
+            means[i] = ZERO if is_silent else min((own + backlog[i]) * factors[i] * sampled[i], _MOST_MEAN)
             backlog[i] = backlog[i] + catch_up * own if is_silent else ZERO
         drawn = poissons(fold(day_key, 2), means)
         for i in range(paths):

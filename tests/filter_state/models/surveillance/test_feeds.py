@@ -15,6 +15,8 @@ from tests.filter_state.models.surveillance.tracking import (
     held_back,
     rt_of,
     series_of,
+    smoothed_rt,
+    totals,
     track,
 )
 
@@ -181,3 +183,24 @@ def test_a_fortnightly_feed_with_zeros_between_does_not_end_in_each_gap(level):
     days = np.arange(252)
     seen = track(held_back(counts_of(np.full(len(days), level)), days % 14 != 3))
     assert np.abs(seen.growth[126:]).max() < 0.05
+
+
+@pytest.mark.parametrize("weeks", [3, 7, 12])
+def test_a_feed_of_one_row_a_week_that_turns_daily_is_believed_by_filter_and_smoother(weeks):
+    silent = (7 * weeks > DAYS) & (WEEKDAY != 6)
+    counts = changed(held_back(flat(100), silent), silent, np.nan)
+    seen = track(counts)
+    assert seen.next_week[-1] == pytest.approx(700, rel=0.15)
+    assert np.all((seen.low[7 * weeks :] < 1) & (seen.high[7 * weeks :] > 1))
+    assert np.abs(smoothed_rt(series_of(counts)) - 1).max() < 0.15
+
+
+@pytest.mark.parametrize("is_made_up_for", [False, True])
+@pytest.mark.parametrize(("zeros", "span"), [(25, 1), (35, 1), (4, 7), (6, 7)])
+def test_a_feed_that_resumes_after_its_zeros_were_believed_shows_no_wave(zeros, span, is_made_up_for):
+    counts = counts_of(np.full(140 // span, 100 * span))
+    silent = np.isin(np.arange(len(counts)) - 70 // span, range(zeros))
+    series = totals(held_back(counts, silent) if is_made_up_for else changed(counts, silent, 0), span)
+    seen, resumed = track(series), 70 + (zeros + 1) * span
+    assert np.all((seen.low[resumed:] < 1) & (seen.high[resumed:] > 1))
+    assert np.abs(smoothed_rt(series) - 1).max() < 0.15

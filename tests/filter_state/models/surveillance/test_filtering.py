@@ -6,9 +6,9 @@ from scipy import special, stats
 
 from filter_state import Day, FilterConfig, Surveillance, init, step
 from filter_state.data.measures import Measure
+from filter_state.models.constants import TUNED
 from filter_state.models.surveillance import filtering, gaussians, posterior
 from filter_state.models.surveillance.branching import LARGE_JUMP_SD
-from filter_state.models.surveillance.constants import TUNED
 from filter_state.models.surveillance.memory import first_memory
 from filter_state.models.surveillance.parameters import DISPERSION
 from tests.filter_state.models.surveillance.tracking import MONDAY, counts_of, series_of

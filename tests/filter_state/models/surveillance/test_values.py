@@ -9,8 +9,8 @@ from filter_state.data.ledger import Entry, Ledger
 from filter_state.data.measures import Measure
 from filter_state.data.reading import SHARE
 from filter_state.data.series import CASES, DENOMINATOR, Series
+from filter_state.models.constants import TUNED
 from filter_state.models.surveillance import read
-from filter_state.models.surveillance.constants import TUNED
 from filter_state.models.surveillance.memory import MEMORY, first_memory
 from filter_state.models.surveillance.values import as_cases
 from tests.filter_state.models.surveillance.tracking import MONDAY
@@ -153,3 +153,23 @@ def test_weekdays_that_are_never_sampled_do_not_gather_the_noise_of_the_others()
     entries = [Entry(MONDAY + n, level) for n, level in enumerate(levels) if n % 7 < 5]
     reading = read(Series.of(Ledger(measure=Measure.LEVEL).add(entries)), measure=Measure.LEVEL)
     assert reading[-7:-5, SHARE] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("size", [None, 500_000])
+@pytest.mark.parametrize("growth_rate", [0.015, 0.035])
+def test_a_percentage_that_is_rounded_to_a_few_steps_shows_its_growth(growth_rate, size):
+    weeks = np.r_[np.zeros(20), np.arange(0, np.log(5) / growth_rate / 7 + 1)]  # From 0.1% to 0.5%.
+    low, median, high = After(Measure.PERCENT, (0.1 * np.exp(7 * growth_rate * weeks)).round(1), size).growth
+    assert low < growth_rate < high
+    assert median > growth_rate / 2
+
+
+@pytest.mark.parametrize("size", [None, 1000])
+@pytest.mark.parametrize("first", [3e7, 3e10, 3e14])
+def test_a_first_level_in_the_wrong_unit_does_not_hide_the_later_ones(first, size):
+    after = After(
+        Measure.LEVEL, [first, *(300 * RISE * np.random.default_rng(0).lognormal(0, 0.02, 36))], size
+    )
+    assert after.growth[0] < np.log(1.3) / 7 < after.growth[2]
+    assert after.growth[0] > 0
+    assert after.low < 300 * RISE[-1] * 1.3 < after.high

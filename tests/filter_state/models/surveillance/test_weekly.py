@@ -127,3 +127,15 @@ def test_old_imports_do_not_hold_rt_down_once_counts_are_suppressed():
     seen = track(Series.of(Ledger().add(entries)))
     assert seen.high[9] < 0.5
     assert seen.low[-1] < 1 < seen.high[-1]
+
+
+@pytest.mark.parametrize(
+    ("rt", "after"), [(0.6, [42] * 25), (0.7, [200] + [2] * 24)], ids=["step", "one day"]
+)
+def test_a_jump_in_imports_does_not_give_a_confident_fall_in_rt(rt, after):
+    generation, random = gamma_shares(5, 2, 1), np.random.default_rng(0)
+    imported, local = random.poisson([2] * 70 + after), np.zeros(95, int)
+    for t in range(1, 95):
+        local[t] = random.poisson(rt * np.convolve(imported + local, [0, *generation])[t])
+    entries = [Entry(MONDAY + n, int(local[n] + each), imported=int(each)) for n, each in enumerate(imported)]
+    assert track(Series.of(Ledger().add(entries)), generation_shares=generation).high[70:].min() > 0.9 * rt

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from filter_state.data.intervals import gamma_shares
 from filter_state.data.ledger import Entry, Ledger
 from filter_state.data.series import Series
 from filter_state.inference.nested import FilterConfig, init, step
+from filter_state.inference.smoothing.smoother import Smoother
 from filter_state.kernels.random import key_for
-from filter_state.models.surveillance import Surveillance
+from filter_state.models.surveillance import Surveillance, read
 from filter_state.outputs.forecast import forecast
 from filter_state.outputs.summaries import summarise
 from filter_state.outputs.trend import trend
@@ -96,3 +98,7 @@ def changed(counts, where, value):
 def rt_of(growth_rate, latent_days=3, infectious_days=3):
     """Wallinga and Lipsitch's relation for two exponential stages."""
     return (1 + growth_rate * latent_days) * (1 + growth_rate * infectious_days)
+
+
+def smoothed_rt(series):
+    return np.exp(Smoother(gamma_shares(6, 4, 1)).smooth(series, read(series)).log_rt)

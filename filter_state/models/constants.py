@@ -1,4 +1,4 @@
-"""Every tuned constant of the default model's filter and forecast. `make tune` finds them again.
+"""Every tuned constant of the default model and of the smoother. `make tune` finds them again.
 
 Levels are logs of expected daily cases, growth rates are per day, and SD is standard deviation.
 """
@@ -11,6 +11,8 @@ from filter_state.kernels.compiler import Floats, kernel
 
 
 class Constants(NamedTuple):
+    """The filter's and the forecast's."""
+
     # The outer layer.
     most_volatility: float = 0.024
     """The highest SD of a day's change in growth.
@@ -148,7 +150,38 @@ class Constants(NamedTuple):
         return np.array(self, np.float64)
 
 
+class SmootherConstants(NamedTuple):
+    """The smoother's.
+
+    Each standard deviation (SD) is of log Rt, for a mean generation interval of one day. It is multiplied by
+    the square root of the real one, since Rt varies more in slower diseases.
+    """
+
+    calm_sd: float = 0.075
+    """Of calm waves. Less gives flatter lines through noise, and lags a slow turn."""
+    calm_days: float = 28.0
+    """Their period over 2 pi. More averages over more counts, and flattens short waves."""
+    lively_sd: float = 0.13
+    """Of lively waves. More follows a surge further, and leaves middling waves to a worse prior."""
+    lively_days: float = 14.0
+    """Their period over 2 pi. Less follows a surge sooner, and more of the noise."""
+    damping: float = 0.45
+    """The waves' damping ratio. Less foresees a regular wave's turn, and sees waves where there are none."""
+    step_threshold: float = 3.3
+    """The squared z-score at which a step holds its size. More drops false steps, and shrinks true ones."""
+    step_cost: float = 2.1
+    """Log evidence that each step must earn. Less dates a lockdown sharply, and breaks a bend into stairs."""
+    evidence_days: float = 80.0
+    """How far the evidence for a prior reaches. More chooses better, and lets new counts move older days."""
+    clustering: float = 0.55
+    """The relative variance of a day's infections times their number: chance, which is no change in Rt. More
+    is steadier among few cases, and slower to see an outbreak."""
+    widening: float = 1.35
+    """Of log Rt's posterior SD, for roughness that no prior has. More covers a rough Rt, and says less."""
+
+
 FIRST_OF_FORECAST = "trusted_sd"
+"""The constants before it are the filter's."""
 TUNED = Constants()
 CONSTANTS = TUNED.as_array()
 _RECORD = np.dtype([(name, "f8") for name in Constants._fields])
