@@ -104,19 +104,8 @@ def _template(last_ordinal: int, partial: bytes, *, has_infections: bool) -> byt
     """`partial` has a byte for each day."""
     number = orjson.Fragment(NUMBER)
     interval = orjson.Fragment(orjson.dumps(dict.fromkeys(Interval.__annotations__, number)))
-    infections, dates = (
-        interval if has_infections else None,
-        range(last_ordinal + 1 - len(partial), last_ordinal + 1),
-    )
+    fields = {"rt": interval, "infections": interval if has_infections else None, "p_growing": number}
+    days = enumerate(partial, start=last_ordinal + 1 - len(partial))
     return orjson.dumps(
-        [
-            {
-                "date": date,
-                "rt": interval,
-                "infections": infections,
-                "p_growing": number,
-                "partial": bool(flag),
-            }
-            for date, flag in zip(map(dt.date.fromordinal, dates), partial, strict=True)
-        ]
+        [{"date": dt.date.fromordinal(n), **fields, "partial": bool(flag)} for n, flag in days]
     )
