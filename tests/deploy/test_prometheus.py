@@ -55,6 +55,8 @@ def site(tmp_path_factory):
         cut_off.set_lag({("cases", 0): 900, ("cases", 1): 300})
         cut_off.lost(4)
         cut_off.unsplit(2)
+        cut_off.pooling(is_up_to_date=False)
+        cut_off._pooled_age.since -= 3600
         dead = stack.enter_context(socket.socket())
         dead.bind(("127.0.0.1", 0))
         urls = daemon.url, stack.enter_context(serving(settings, cut_off))
@@ -203,6 +205,7 @@ def test_every_alert_is_raised_for_its_culprit_alone(site):
         "RtstreamLagging": ["rtstream"],
         "RtstreamMessagesLost": [cut_off],
         "RtstreamRegionsOmitted": ["rtstream"],
+        "RtstreamPoolingBehind": [cut_off],
         "RtstreamRejecting": ["rtstream"],
         "RtstreamUnsplit": ["rtstream"],
         "RtstreamFeedStale": ["rtstream"],
