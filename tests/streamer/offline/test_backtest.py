@@ -59,7 +59,14 @@ def by_hand(origins, final):
                 )
                 covered = q[6] <= observed <= q[16], q[1] <= observed <= q[21]
                 scores[horizon].append((loss(q, observed), loss(baseline.clip(0), observed), *covered))
-    return [("A", horizon, len(own), pytest.approx(np.mean(own, axis=0))) for horizon, own in scores.items()]
+    return as_results(scores)
+
+
+def as_results(scores):
+    """With no pooled score."""
+    return [
+        ("A", ahead, len(own), pytest.approx(np.mean(own, axis=0)), None) for ahead, own in scores.items()
+    ]
 
 
 def test_without_vintages_each_saturdays_forecast_is_scored_as_if_the_file_had_ended_there():
@@ -131,8 +138,7 @@ def test_a_monthly_feed_is_scored_three_months_ahead_against_the_last_months_cas
             baseline, observed = (month["days"] * (per_day[last] + spread)).clip(0), month["cases"]
             covered = q[6] <= observed <= q[16], q[1] <= observed <= q[21]
             own.append((loss(q, observed), loss(baseline, observed), *covered))
-    expected = [("A", ahead, len(own), pytest.approx(np.mean(own, axis=0))) for ahead, own in scores.items()]
-    assert results(feed) == expected
+    assert results(feed) == as_results(scores)
 
 
 def test_monthly_vintages_give_one_forecast_each():

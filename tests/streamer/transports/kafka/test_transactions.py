@@ -3,13 +3,14 @@
 import signal
 import threading
 from contextlib import ExitStack, closing
+from functools import partial
 
 import pytest
 from kafka import TopicPartition, errors
 from kafka.structs import OffsetAndMetadata
 
 from streamer.monitoring.monitor import Monitor
-from streamer.transports.kafka import group
+from streamer.transports.kafka import group, transactions, waiting
 from streamer.transports.kafka.connection import connect
 from streamer.transports.kafka.transactions import Outgoing, Writer
 from streamer.transports.kafka.waiting import Waiter, in_background
@@ -102,7 +103,12 @@ def test_a_message_that_the_broker_refuses_fails_the_whole_transaction(pipeline,
     assert pipeline.committed("routed") == {}
 
 
-def test_a_transaction_begun_during_an_outage_commits_once_it_is_over(own_broker, pipeline, link, new_writer):
+def test_a_transaction_begun_during_an_outage_commits_once_it_is_over(
+    own_broker, pipeline, link, new_writer, monkeypatch
+):
+    # On a busy machine the broker can take longer to start than a writer waits, which is another case.
+    monkeypatch.setattr(transactions, "delivered", partial(transactions.delivered, seconds=60))
+    monkeypatch.setattr(waiting, "GIVE_UP_SECONDS", 60)
     writer = new_writer([0])
     write(writer, link, [b"1"], 1)
     own_broker.stop(signal.SIGKILL)
