@@ -12,8 +12,8 @@ import pytest
 from streamer.pooling import stage
 from streamer.viewing.reader import open_reader
 from tests.commands import rtstream, table
+from tests.made_up_hub import hub, optional, task
 from tests.running import Folder, jsonl, wait_until
-from tests.streamer.cli.test_submissions import hub, optional, task
 from tests.streamer.pooling.feeds import (
     FLAGS,
     SETTINGS,
