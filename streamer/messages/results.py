@@ -81,8 +81,8 @@ class PeriodForecast(TypedDict):
     samples: NotRequired[list[float]]
 
 
-class Forecast(TypedDict):
-    """Counts, or values, as they will be reported, from the days up to `date`."""
+class Heading(TypedDict):
+    """The first fields of a forecast, a pooled forecast and a smoothed past."""
 
     schema: Literal[1]
     region: str
@@ -92,6 +92,11 @@ class Forecast(TypedDict):
     model: str
     revision: int
     measure: NotRequired[Measure]
+
+
+class Forecast(Heading):
+    """Counts, or values, as they will be reported, from the days up to `date`."""
+
     quantile_levels: list[float]
     daily: list[DailyForecast]
     weekly: list[WeeklyForecast]

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from functools import lru_cache
-from typing import Any, Literal, NotRequired
+from typing import Any, Literal
 
 import numpy as np
 import orjson
@@ -18,6 +18,7 @@ from filter_state.kernels.text import NUMBER, filled
 from filter_state.models.protocol import Model
 from filter_state.models.surveillance import Surveillance, read, reading_of
 from filter_state.outputs.summaries import Interval, lognormal_intervals
+from streamer.messages.results import Heading
 
 PUBLISHED_DAYS = 120
 PARTIAL_BELOW = 0.5
@@ -32,17 +33,9 @@ class SmoothedDay(TypedDict):
     partial: bool
 
 
-class Smoothed(TypedDict):
+class Smoothed(Heading):
     """A region's recent past, given all its counts up to `date`."""
 
-    schema: Literal[1]
-    region: str
-    labels: NotRequired[dict[str, str]]
-    date: dt.date
-    as_of: dt.date | None
-    model: str
-    revision: int
-    measure: NotRequired[Measure]
     dated_by: Literal["infection", "report"]
     generation_interval: list[float]
     infection_to_report: list[float]
