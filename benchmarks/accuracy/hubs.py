@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.replaying import (
+    DISEASES,
     Settings,
     about,
     at_vintages,
@@ -24,7 +25,6 @@ from filter_state.outputs.scoring import Score, score
 Target = dict[str, str]
 Scored = list[tuple[Target, Score]]
 
-DISEASES = {"flu": "influenza", "covid": "covid-19", "rsv": "rsv"}
 PEERS = ("ensemble", "baseline", "epinow2")
 
 
@@ -35,7 +35,7 @@ def europe(folder: Path, settings: Settings) -> None:
 def united_states(folder: Path, settings: Settings) -> None:
     for name, disease in DISEASES.items():
         if (folder / name).exists():
-            _print(f"US {disease}", _score_hub(folder / name, settings | {"disease": disease, "horizon": 28}))
+            _print(f"US {disease}", _score_hub(folder / name, settings | {"horizon": 28}))
 
 
 def others(folder: Path, settings: Settings) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import orjson
 
-from benchmarks.accuracy.hubs import DISEASES
 from benchmarks.accuracy.replaying import Settings, about, geometric_mean, interval_score, read_csv
 from filter_state.outputs.scoring import score
 from streamer.messages.reports import Received, receive
@@ -25,7 +24,7 @@ def hubs(folder: Path, settings: Settings) -> None:
 
 def hub_score(hub: Path, settings: Settings) -> None:
     needed, levels = about(hub)
-    given = {"disease": DISEASES.get(hub.name), "horizon": 28, "smoothed": False} | needed | settings
+    given = {"horizon": 28, "smoothed": False} | needed | settings
     estimation = EstimationSettings(**given | _SIGNALS)
     issued = defaultdict(dict)
     for update in replay_pooled(estimation, _reports(hub, estimation.measure.field), is_monthly=False):

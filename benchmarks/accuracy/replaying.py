@@ -23,6 +23,8 @@ from streamer.settings.estimation import Method, RegionSettings
 Result = TypeVar("Result")
 Settings = dict[str, Any]
 
+DISEASES = {"flu": "influenza", "covid": "covid-19", "rsv": "rsv"}
+
 
 def read_csv(path: Path) -> list[dict[str, str]]:
     with path.open(newline="", encoding="utf-8") as file:
@@ -47,7 +49,8 @@ def about(hub: Path) -> tuple[Settings, Floats]:
     """The settings that a hub's feed needs, and the levels of the quantiles that it was scored on."""
     path = hub / "about.json"
     facts = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
-    settings = {"measure": Measure(facts.get("measure", "count")), "disease": facts.get("disease")}
+    disease = facts.get("disease", DISEASES.get(hub.name))
+    settings = {"measure": Measure(facts.get("measure", "count")), "disease": disease}
     return settings, np.array(facts.get("levels", QUANTILE_LEVELS))
 
 
