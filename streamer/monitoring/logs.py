@@ -8,6 +8,7 @@ import sys
 from streamer.settings.serving import ServingSettings
 from streamer.support.text import printable
 
+# The attributes of a record that are no `extra`. uvicorn adds "color_message".
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 
 
@@ -15,6 +16,7 @@ def start_logging(settings: ServingSettings, *, timestamps: bool = False) -> Non
     handler = _StandardError()
     handler.setFormatter(_Json() if settings.log_format == "json" else _Text(timestamps=timestamps))
     level = logging.getLevelNamesMapping()[settings.log_level.upper()]
+    # Libraries log only warnings and errors, whatever the level.
     logging.basicConfig(level=max(level, logging.WARNING), handlers=[handler], force=True)
     logging.getLogger("streamer").setLevel(level)
     logging.captureWarnings(True)

@@ -7,14 +7,7 @@ import logging
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from prometheus_client import (
-    CollectorRegistry,
-    Counter,
-    Gauge,
-    Histogram,
-    ProcessCollector,
-    disable_created_metrics,
-)
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, disable_created_metrics
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -25,16 +18,21 @@ from streamer.viewing.board import Board
 
 log = logging.getLogger(__name__)
 
+# In seconds: 0.0001, 0.0002, 0.0005, 0.001 and so on, up to 500.
 _BUCKETS = [round(n * 10.0**power, 4) for power in range(-4, 3) for n in (1, 2, 5)]
 
 
-class Monitor:
+class Monitor(Collector):
+    """Counters and histograms add up as things happen; gauges are made by `collect`, at each scrape."""
+
     def __init__(self, settings: Settings | None = None) -> None:
         settings = settings or Settings()
         self.board = Board(settings.state)
         self.registry = CollectorRegistry()
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.ready = False
+        self._lag: Mapping[tuple[str, int], int] = {}
+        self._pooled_at: float | None = None
         self._stuck_seconds, self._beat_at = settings.stuck_seconds, time.monotonic()
 
         self._step = self._histogram("step", "One day's step of one region's filter.", 5)
@@ -55,21 +53,28 @@ class Monitor:
             "unsplit_reports", "Reports that seem to have replaced another group's."
         )
         self._lost = self._counter("lost_messages", "Messages that Kafka deleted before they were read.")
-        Gauge("rtstream_ready", "1 while /readyz passes.", registry=self.registry).set_function(
-            lambda: self.ready and self.healthy
-        )
-        self._lag, self._pooled_age = _Lag(), _PooledAge()
-        self.registry.register(self._lag)
-        self.registry.register(self._pooled_age)
+        self.registry.register(self)
         self.registry.register(RegionMetrics(self.board, settings.metrics_max_regions, settings.split_by))
         ProcessCollector(registry=self.registry)
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        yield GaugeMetricFamily("rtstream_ready", "1 while /readyz passes.", int(self.ready and self.healthy))
+        lag = GaugeMetricFamily("rtstream_consumer_lag", "Messages waiting.", labels=["topic", "partition"])
+        for (topic, partition), messages in self._lag.items():
+            lag.add_metric([topic, str(partition)], messages)
+        yield lag
+        yield GaugeMetricFamily(
+            "rtstream_pooled_age_seconds",
+            "Since the pooled forecasts were last known to be up to date.",
+            None if self._pooled_at is None else time.monotonic() - self._pooled_at,  # None gives no sample.
+        )
 
     @property
     def healthy(self) -> bool:
         return time.monotonic() - self._beat_at < self._stuck_seconds
 
     def beat(self) -> None:
-        """The main loop is turning."""
+        """Note that the main loop is making progress, which is what /healthz reports."""
         self._beat_at = time.monotonic()
 
     def set_ready(self, ready: bool) -> None:
@@ -97,19 +102,19 @@ class Monitor:
 
     def set_lag(self, lag: Mapping[tuple[str, int], int]) -> None:
         """Messages waiting, for every (topic, partition) that this instance reads."""
-        self._lag.waiting = dict(lag)
+        self._lag = dict(lag)  # Replaced whole, so that no scrape sees it half written.
 
     def pooling(self, *, is_up_to_date: bool) -> None:
-        """Their age counts from when pooled forecasts were last up to date, or else from the first call."""
-        if is_up_to_date or self._pooled_age.since is None:
-            self._pooled_age.since = time.monotonic()
+        """The age of the pooled forecasts counts from when they were last up to date, or the first call."""
+        if is_up_to_date or self._pooled_at is None:
+            self._pooled_at = time.monotonic()
 
     def unsplit(self, reports: int) -> None:
-        """These look like strata, such as ages or diseases, that --split-by would keep apart."""
+        """Count reports that seem to have replaced another group's, such as another age's. See --split-by."""
         self._unsplit.inc(reports)
 
     def lost(self, messages: int) -> None:
-        """Retention removed these before they were read."""
+        """Count messages that Kafka's retention deleted before they were read."""
         self._lost.inc(messages)
 
     def _counter(self, name: str, meaning: str) -> Counter:
@@ -118,27 +123,3 @@ class Monitor:
     def _histogram(self, name: str, meaning: str, longest_seconds: float) -> Histogram:
         buckets = [bound for bound in _BUCKETS if bound <= longest_seconds]
         return Histogram(f"rtstream_{name}_seconds", meaning, buckets=buckets, registry=self.registry)
-
-
-class _PooledAge(Collector):
-    """It has no sample where nothing is pooled."""
-
-    since: float | None = None
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        age = None if self.since is None else time.monotonic() - self.since
-        meaning = "Since the pooled forecasts were last known to be up to date."
-        yield GaugeMetricFamily("rtstream_pooled_age_seconds", meaning, age)
-
-
-class _Lag(Collector):
-    """Replaced whole, so that no scrape sees it half written."""
-
-    def __init__(self) -> None:
-        self.waiting: dict[tuple[str, int], int] = {}
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        gauge = GaugeMetricFamily("rtstream_consumer_lag", "Messages waiting.", labels=["topic", "partition"])
-        for (topic, partition), messages in self.waiting.items():
-            gauge.add_metric([topic, str(partition)], messages)
-        yield gauge

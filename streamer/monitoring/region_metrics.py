@@ -50,7 +50,7 @@ _BY_REGION: tuple[tuple[str, str, Callable[[Overview], float | None]], ...] = (
 
 
 def _label_name(field: str, taken: list[str]) -> str:
-    """One that Prometheus accepts, and does not use for itself."""
+    """For a field of --split-by, a label name that Prometheus accepts and does not use for itself."""
     name = re.sub(r"[^A-Za-z0-9]+", "_", field).strip("_")
     while not name[:1].isalpha() or name in (*taken, "job", "instance", "alertname", "severity"):
         name = f"label_{name}"
@@ -72,15 +72,15 @@ class RegionMetrics(Collector):
         regions = self._board.regions()
         shown = regions[: self._max_regions]
         faults = list(self._board.faults())
-        for name, meaning, measure in _BY_REGION:
+        for name, meaning, value_of in _BY_REGION:
             gauge = GaugeMetricFamily(f"rtstream_{name}", meaning, labels=self._label_names)
             for row in shown:
-                if not row.fault and (value := measure(row)) is not None:
+                if not row.fault and (value := value_of(row)) is not None:
                     gauge.add_metric(self._labels(row.region), value)
             yield gauge
         yield GaugeMetricFamily(
             "rtstream_regions_omitted",
-            "Regions beyond metrics_max_regions, which have no series of their own.",
+            "Regions beyond metrics_max_regions, which have no metrics of their own.",
             len(regions) - len(shown),
         )
         yield GaugeMetricFamily("rtstream_regions_set_aside", "Regions that cannot be computed.", len(faults))
