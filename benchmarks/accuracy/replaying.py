@@ -18,7 +18,8 @@ from filter_state.data.series import Series
 from filter_state.kernels.compiler import Floats
 from filter_state.kernels.random import key_for
 from filter_state.outputs.forecast import QUANTILE_LEVELS, joint_draws
-from streamer.settings.estimation import Method, RegionSettings
+from streamer.settings.estimation import RegionSettings
+from streamer.settings.method import Method
 
 Result = TypeVar("Result")
 Settings = dict[str, Any]

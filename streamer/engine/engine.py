@@ -22,7 +22,7 @@ from streamer.messages.orders import Forget, Order, Repair
 from streamer.messages.reports import Received, reject
 from streamer.messages.update import Update
 from streamer.settings.by_series import EstimationSettings
-from streamer.settings.estimation import Method
+from streamer.settings.method import Method
 from streamer.state.record import FAULT, FIRST_PAGE, HEADER, split_by_of, stamp_of
 from streamer.state.salvage import Published, damage_in
 from streamer.support.errors import UserError

@@ -18,7 +18,7 @@ from filter_state.models.protocol import Particles, log_weights_of
 from filter_state.models.surveillance import Surveillance, read
 from filter_state.outputs.summaries import summarise
 from streamer.messages.smoothed import smoothed_of
-from streamer.settings.estimation import Method
+from streamer.settings.method import Method
 from streamer.support.subprocesses import CallFailed, ProcessLost, Subprocess
 
 log = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ from streamer.messages.results import Withdrawn, estimate_of, forecast_of
 from streamer.messages.series_names import parse_name
 from streamer.messages.smoothed import latest_reading, smoothed_of
 from streamer.messages.update import Message, Update
-from streamer.settings.estimation import Method
+from streamer.settings.method import Method
 from streamer.state.record import Record
 
 Kind = Literal["forecast", "smoothed"]

@@ -17,7 +17,7 @@ from streamer.engine.publisher import Publisher
 from streamer.messages.orders import Forget
 from streamer.messages.reports import Received
 from streamer.messages.update import Update
-from streamer.settings.estimation import Method
+from streamer.settings.method import Method
 from streamer.state.record import NO_SETTINGS, Record
 from streamer.support.errors import UserError
 from streamer.support.text import printable

@@ -29,9 +29,10 @@ class Settings(KafkaSettings, ServingSettings, ReadingSettings, PoolingSettings,
     out: Path = Field(Path("rtstream-out"), description="The folder for rt.jsonl and the other results.")
 
 
-def load_settings(config: Path | None, flags: Mapping[str, Any]) -> Settings:
+def load_settings(config: Path | None, flags: Mapping[str, Any], **defaults: object) -> Settings:
+    """`defaults` are a command's own, and give way to every other source."""
     try:
-        settings = Settings.model_validate({**_read_toml(config), **_read_environment(), **flags})
+        settings = Settings.model_validate({**defaults, **_read_toml(config), **_read_environment(), **flags})
     except ValidationError as error:
         raise UserError(f"bad settings: {explain(error).removeprefix('message: ')}") from None
     for doubt in settings.doubts():
@@ -46,25 +47,23 @@ def _read_toml(path: Path | None) -> dict[str, Any]:
         text = decode(path.read_bytes())
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        found = [name for mark, name in _PASTED.items() if mark in text]
-        hint = f"; it holds {' and '.join(found)}, as pasted text often does" if found else ""
-        raise UserError(f"cannot read the settings in {path}: {error}{hint}") from None
+        found = " and ".join(name for mark, name in _PASTED.items() if mark in text)
+        cause = f"{error}; it holds {found}, as pasted text often does" if found else str(error)
     except UnicodeDecodeError as error:
         line = error.object[: error.start].count(b"\n") + 1
-        raise UserError(
-            f"cannot read the settings in {path}: line {line} is not UTF-8; save it as UTF-8"
-        ) from None
+        cause = f"line {line} is not UTF-8; save it as UTF-8"
     except (OSError, ValueError) as error:
-        raise UserError(f"cannot read the settings in {path}: {error}") from None
+        cause = getattr(error, "strerror", None) or str(error)
+    raise UserError(f"cannot read the settings in {path}: {cause}")
 
 
 def _read_environment() -> dict[str, Any]:
-    known = {ENV_PREFIX + name.upper() for name in (*Settings.model_fields, "config", "test_kafka")}
-    if not any(name.upper().startswith(ENV_PREFIX) for name in os.environ):
-        return {}
-    for name in os.environ:
+    variables = [name for name in os.environ if name.upper().startswith(ENV_PREFIX)]
+    if not variables:
+        return {}  # This spares most commands the time that it takes to build the class below.
+    for name in variables:
         # Only a warning, because Kubernetes sets RTSTREAM_SERVICE_HOST and the like by itself.
-        if name.upper().startswith(ENV_PREFIX) and name.upper() not in known:
+        if name[len(ENV_PREFIX) :].lower() not in (*Settings.model_fields, "config", "test_kafka"):
             log.warning("%s is not a setting, and is ignored", name)
 
     class Environment(Settings, BaseSettings):  # type: ignore[misc]

@@ -1,30 +1,17 @@
-"""The settings on which one series' results depend."""
+"""The settings on which one series' results depend, and how they become its `Method`."""
 
 import dataclasses
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Annotated, Any
 
-import xxhash
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    TypeAdapter,
-    ValidationError,
-)
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from filter_state.catalogue import MODELS, OBSERVATIONS, find_model, observed
-from filter_state.checkpoints.replay import ALGORITHM_VERSION
 from filter_state.data.intervals import gamma_shares, mean_days, stage_shares
-from filter_state.data.ledger import Ledger
 from filter_state.data.measures import Measure, measure_of
 from filter_state.data.nowcast import Nowcaster
-from filter_state.data.series import Series
 from filter_state.inference.nested import FilterConfig
 from filter_state.inference.smoothing.smoother import Smoother
 from filter_state.models.composition import Observed
@@ -33,48 +20,12 @@ from filter_state.models.protocol import Model
 from filter_state.models.surveillance import Surveillance
 from streamer.messages.reports import Population
 from streamer.settings.intervals import Delay, GenerationInterval, shares_of
+from streamer.settings.method import Method
 from streamer.settings.splitting import MeasureSetting
 from streamer.support.errors import explain
 
 MAX_PARTICLES = 20_000_000
 _STAGES = ("latent_days", "infectious_days")
-_checked_stamps: set[str] = set()  # In this process.
-
-
-@dataclass(frozen=True)
-class Method:
-    """All that decides a region's results, besides its ledger."""
-
-    filter: FilterConfig
-    seed: int
-    horizon: int
-    trend_min_cases: int
-    population: float
-    population_overrides_reports: bool
-    nowcaster: Nowcaster | None
-    smoother: Smoother | None
-    split_by: tuple[str, ...] = ()
-    forecast_samples: int = 0
-    measure: Measure = Measure.COUNT
-
-    def __post_init__(self) -> None:
-        _ = self.stamp  # Now, while a model's file is still as it was loaded.
-
-    def check_source(self) -> None:
-        """A worker that starts after a model's file was edited has other code than the daemon."""
-        if self.stamp in _checked_stamps:
-            return
-        if dataclasses.replace(self.filter).digest != self.filter.digest:
-            raise RuntimeError(f"{self.filter.model.name} has been edited since the daemon started")
-        _checked_stamps.add(self.stamp)
-
-    @cached_property
-    def stamp(self) -> str:
-        return xxhash.xxh3_64_hexdigest(f"{ALGORITHM_VERSION}:{self!r}:{self.filter.digest}".encode())
-
-    def series(self, ledger: Ledger) -> Series:
-        series = Series.of(ledger, self.population, overrides_reports=self.population_overrides_reports)
-        return self.nowcaster.complete(series, ledger) if self.nowcaster else series
 
 
 def _one_of(known: dict[str, Any], advice: str = "") -> AfterValidator:
@@ -102,7 +53,7 @@ def _particle_counts(text: str) -> tuple[int, int]:
 
 
 def _split_at_commas(shares: object) -> object:
-    """So that one flag can hold them all."""
+    """So that one flag can give all the shares, as 0.6,0.3,0.1."""
     if isinstance(shares, list) and all(isinstance(share, str) for share in shares):
         return ",".join(shares).split(",") if shares else []
     return shares
@@ -114,18 +65,18 @@ def _without_exponent(number: object) -> object:
     return float(str(number)) if is_scientific else number
 
 
-def _distribution(shares: list[float]) -> list[float]:
+def _checked_by_nowcaster(shares: list[float]) -> list[float]:
     return list(Nowcaster(tuple(shares)).delays)
 
 
-Delays = Annotated[list[float], BeforeValidator(_split_at_commas), AfterValidator(_distribution)]
+DelayShares = Annotated[list[float], BeforeValidator(_split_at_commas), AfterValidator(_checked_by_nowcaster)]
 DiseaseName = Annotated[str, _one_of(DISEASES, "; for another disease, give --generation-interval MEAN,SD")]
 Days = Annotated[float, Field(gt=0, le=100, allow_inf_nan=False)]
 Particles = Annotated[str, AfterValidator(lambda text: "{}x{}".format(*_particle_counts(text)))]
 
 
 class RegionSettings(MeasureSetting):
-    """Those that a region can have its own value of."""
+    """The settings for which a region or a label can have its own value."""
 
     model_config = ConfigDict(extra="forbid", protected_namespaces=())
 
@@ -164,7 +115,7 @@ class RegionSettings(MeasureSetting):
     trend_min_cases: int = Field(10, ge=0, description="No trend is called on a week with fewer cases.")
     smoothed: bool = Field(True, description="Publish past Rt and infections, given all the counts so far.")
     nowcast: bool = Field(True, description="Allow for recent counts that are still being revised.")
-    reporting_delays: Delays = Field(
+    reporting_delays: DelayShares = Field(
         [],
         description="The shares of cases reported after 0, 1, 2... days, such as 0.6,0.3,0.1, "
         "until the feed has shown its own. Percentages and levels ignore them.",
@@ -172,6 +123,7 @@ class RegionSettings(MeasureSetting):
     model_options: dict[str, Any] = Field({}, description="The model's other fixed parameters, by name.")
 
     def build_model(self) -> Model:
+        """Raises ValueError if the model does not take these settings."""
         model = find_model(self.model)
         known = [field.name for field in dataclasses.fields(model)]  # type: ignore[arg-type]
         options = self._interval_options(known)
@@ -199,28 +151,27 @@ class RegionSettings(MeasureSetting):
     ) -> Method:
         model = self.build_model()
         outer, inner = _particle_counts(self.particles) if self.particles else model.layers
-        config = FilterConfig(model, outer, inner, model.resample_below)
-        population = self.population or math.inf
-        # A percentage of the cases that have come in is not a part of the final one.
+        # Late reports add to a count or a rate. A percentage or a level may be revised either way.
         delays = () if self.measure.is_averaged else tuple(self.reporting_delays)
         return Method(
-            config,
-            self.seed,
-            self.horizon,
-            self.trend_min_cases,
-            population,
-            population_overrides_reports,
-            Nowcaster(delays) if self.nowcast else None,
-            self._smoother(model) if self.smoothed else None,
-            tuple(split_by),
-            self.forecast_samples,
-            self.measure,
+            filter=FilterConfig(model, outer, inner, model.resample_below),
+            seed=self.seed,
+            horizon=self.horizon,
+            trend_min_cases=self.trend_min_cases,
+            population=self.population or math.inf,
+            population_overrides_reports=population_overrides_reports,
+            nowcaster=Nowcaster(delays) if self.nowcast else None,
+            smoother=self._smoother(model) if self.smoothed else None,
+            split_by=tuple(split_by),
+            forecast_samples=self.forecast_samples,
+            measure=self.measure,
         )
 
-    def under(self, own: "RegionSettings") -> "RegionSettings":
+    def overridden_by(self, own: "RegionSettings") -> "RegionSettings":
         """These settings, with those that `own` has set in their place."""
         given = own.model_dump(exclude_unset=True)
-        # Its own model, disease or interval displaces what was chosen for the shared one.
+        # There are three ways to give a generation interval: outright, by stages, and by disease. The way
+        # that `own` takes must win, so the others are cleared. So are the options of another model.
         displaced: dict[str, Any] = {"generation_interval": None} if given.keys() & _STAGES else {}
         if given.keys() & {"disease", "generation_interval"}:
             displaced |= dict.fromkeys(("generation_interval", *_STAGES))
@@ -241,7 +192,10 @@ class RegionSettings(MeasureSetting):
         return ()
 
     def _interval_options(self, known: list[str]) -> dict[str, Any]:
-        """Those of a model's fields that follow from the interval. Its stages share the mean equally."""
+        """Values for those of a model's `known` fields that follow from the generation interval.
+
+        Its latent and infectious stages each get an equal part of the mean.
+        """
         if not (self.generation_interval or self.disease):
             return {}
         shares, stages = self._generation_shares(), [name for name in _STAGES if name in known]
@@ -252,7 +206,7 @@ class RegionSettings(MeasureSetting):
         return options | ({"generation_shares": shares} if "generation_shares" in known else {})
 
     def _smoother(self, model: Model) -> Smoother | None:
-        """It takes the interval that the model does. There is none to take from a model that learns it."""
+        """It takes the model's generation interval. None if that is learnt, and no setting gives one."""
         process = model.transmission if isinstance(model, Observed) else model
         stages = [getattr(process, name) for name in _STAGES if hasattr(process, name)]
         generation = getattr(process, "generation_shares", ())

@@ -17,6 +17,7 @@ DAY_0_DOUBT = (
 
 
 def shares_of(setting: str | list[float], first_day: int) -> tuple[float, ...]:
+    """The share of each day from `first_day` on."""
     if isinstance(setting, str):
         mean, sd = map(float, setting.split(","))
         return gamma_shares(mean, sd, first_day)
@@ -32,6 +33,7 @@ def _checked(setting: object, first_day: int) -> str | list[float] | None:
     except (TypeError, ValueError):
         numbers = []
     adds_up = math.isclose(sum(numbers), 1, abs_tol=_SUM_TOLERANCE)
+    # In TOML, [5, 2.5] can only be a mean and an SD, but [0.6, 0.4] is taken for two days' shares.
     if len(numbers) == 2 and (isinstance(setting, str) or not adds_up):
         mean, sd = numbers
         if not (first_day <= mean <= _LONGEST_MEAN and 0 <= sd <= _WIDEST_SD):

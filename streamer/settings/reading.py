@@ -5,14 +5,34 @@ import re
 import zoneinfo
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
-from pydantic_settings import NoDecode
+from pydantic import AfterValidator, Field, model_validator
 
 from streamer.messages.reports import MAX_SUPPRESSED
 from streamer.messages.suppression import Markers, marker
-from streamer.settings.splitting import SplittingSettings, as_texts
+from streamer.settings.splitting import SplittingSettings, Texts
 
 _STATED_BOUND = re.compile(r"(.*[^<=])=(\d+)")
+
+
+def _known_zone(name: str) -> str:
+    try:
+        return name and zoneinfo.ZoneInfo(name).key
+    except (KeyError, OSError, ValueError):
+        raise ValueError("is not a known time zone; Europe/Berlin and UTC are examples") from None
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        io.TextIOWrapper(io.BytesIO(), name or "utf-8")  # Unlike codecs.lookup, this refuses base64 and zlib.
+    except LookupError:
+        raise ValueError("is not a known text encoding; cp1252, latin-1 and gbk are examples") from None
+    return name
+
+
+def _naming_columns(conditions: list[str]) -> list[str]:
+    if any(condition.find("=") < 1 for condition in conditions):
+        raise ValueError("must be written COLUMN=VALUE")
+    return conditions
 
 
 class ReadingSettings(SplittingSettings):
@@ -40,14 +60,16 @@ class ReadingSettings(SplittingSettings):
         None, description="The column of cases infected elsewhere; '' reads none."
     )
     regions_in_columns: bool = Field(False, description="The file has one column of counts a region.")
-    where: list[str] = Field([], description="Read only the rows with COLUMN=VALUE. May be repeated.")
+    where: Annotated[Texts, AfterValidator(_naming_columns)] = Field(
+        [], description="Read only the rows with COLUMN=VALUE. May be repeated."
+    )
     date_format: str | None = Field(
         None, description="How dates are written, such as %d/%m/%Y; or 'excel' for serial numbers."
     )
     year: int | None = Field(
         None, ge=1500, le=9000, description="The year of the earliest date, for dates written without one."
     )
-    timezone: str | None = Field(
+    timezone: Annotated[str, AfterValidator(_known_zone)] | None = Field(
         None, description="Convert time stamps to this zone, such as Europe/Berlin, before taking their date."
     )
     cumulative: bool = Field(False, description="Counts are running totals.")
@@ -61,57 +83,26 @@ class ReadingSettings(SplittingSettings):
     line_list: bool = Field(False, description="Each row is one case; days without a row are zeros.")
     sum: bool = Field(False, description="Add up the rows that share a series, date and as_of.")
     increments: bool | None = Field(None, description="With as_of: each row adds to its date's count.")
-    suppressed: Annotated[list[str], NoDecode] = Field(
+    suppressed: Texts = Field(
         [], description="A marker for a hidden small count; MARKER=4 says at most 4. May be repeated."
     )
     decimal_mark: Literal[".", ","] | None = Field(
         None, description="The decimal mark, '.' or ','; the other one then separates thousands."
     )
-    encoding: str | None = Field(None, description="The text encoding, such as cp1252, if it is not Unicode.")
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = Field(
+        None, description="The text encoding, such as cp1252, if it is not Unicode."
+    )
     sheet: str | None = Field(None, description="The sheet to read in a workbook, or the file in a zip.")
 
     @property
     def markers(self) -> Markers:
+        """Each marker in `suppressed`, with the largest count that it may hide, if that is stated."""
         stated = ((text, _STATED_BOUND.fullmatch(text)) for text in self.suppressed)
         return {marker(each[1] if each else text): int(each[2]) if each else None for text, each in stated}
 
     @property
     def in_weeks(self) -> bool:
         return bool(self.weekly or self.weeks or self.week_start)
-
-    @field_validator("suppressed", mode="before")
-    @classmethod
-    def _one_marker_needs_no_list(cls, values: object) -> object:
-        return as_texts(values)
-
-    @field_validator("timezone")
-    @classmethod
-    def _zone_exists(cls, name: str | None) -> str | None:
-        try:
-            return name and zoneinfo.ZoneInfo(name).key
-        except (KeyError, OSError, ValueError):
-            raise ValueError("is not a known time zone; Europe/Berlin and UTC are examples") from None
-
-    @field_validator("where", mode="before")
-    @classmethod
-    def _one_condition_needs_no_list(cls, conditions: object) -> object:
-        return [conditions] if isinstance(conditions, str) else conditions
-
-    @field_validator("where")
-    @classmethod
-    def _conditions_name_a_column(cls, conditions: list[str]) -> list[str]:
-        if any(condition.find("=") < 1 for condition in conditions):
-            raise ValueError("must be written COLUMN=VALUE")
-        return conditions
-
-    @field_validator("encoding")
-    @classmethod
-    def _encoding_exists(cls, encoding: str | None) -> str | None:
-        try:
-            io.TextIOWrapper(io.BytesIO(), encoding or "utf-8")
-        except LookupError:
-            raise ValueError("is not a known text encoding; cp1252, latin-1 and gbk are examples") from None
-        return encoding
 
     @model_validator(mode="after")
     def _counts_are_of_one_kind(self) -> Self:

@@ -1,4 +1,4 @@
-"""How the daemon shows itself."""
+"""Where the page and the metrics are served, and what is logged."""
 
 import re
 from typing import Annotated, Literal
@@ -27,15 +27,15 @@ class ServingSettings(BaseModel):
         description=f"HOST:PORT for the page and metrics, or off. A daemon defaults to {DEFAULT_HTTP}.",
     )
     metrics_max_regions: int = Field(
-        1000, ge=0, description="Only this many regions, the first by name, have series of their own."
+        1000, ge=0, description="Only this many regions, the first by name, have metrics of their own."
     )
     stuck_seconds: float = Field(
         300,
         gt=0,
         allow_inf_nan=False,
-        description="/healthz fails once the main loop has stood for this long.",
+        description="/healthz fails once the main loop has been stuck for this long.",
     )
     log_format: Literal["text", "json"] = Field("text", description="text, or json for one object a line.")
     log_level: Literal["debug", "info", "warning", "error"] = Field(
-        "info", description="debug, info, warning or error."
+        "info", description="The least serious messages to log: debug, info, warning or error."
     )

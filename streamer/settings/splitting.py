@@ -4,18 +4,29 @@ import json
 import re
 from typing import Annotated
 
-from pydantic import BaseModel, Field, field_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field
 from pydantic_settings import NoDecode
 
 from filter_state.data.measures import Measure
 from streamer.messages.reports import REPORT_FIELDS, VALUE_FIELDS
 
 
-def as_texts(values: object) -> list[str]:
-    """One value needs no list, and a variable may hold a list as JSON."""
+def _as_texts(values: object) -> list[str]:
+    """One value needs no list, and an environment variable may hold a list as JSON."""
     if isinstance(values, str) and re.match(r'\[\s*["\]\d-]', values):
         values = json.loads(values)
     return [str(value) for value in (values if isinstance(values, list | tuple) else [values])]
+
+
+def _label_fields(values: list[str]) -> list[str]:
+    fields = sorted({field.strip() for value in values for field in value.split(",")})
+    if any(not field or field.lower() in {*REPORT_FIELDS} - {*VALUE_FIELDS} for field in fields):
+        raise ValueError("must name fields other than a report's own, as in disease,age")
+    return fields
+
+
+Texts = Annotated[list[str], NoDecode, BeforeValidator(_as_texts)]
+"""A setting that may be repeated."""
 
 
 class MeasureSetting(BaseModel):
@@ -25,15 +36,16 @@ class MeasureSetting(BaseModel):
 
 
 class SplittingSettings(MeasureSetting):
-    split_by: Annotated[list[str], NoDecode] = Field(
+    split_by: Annotated[Texts, AfterValidator(_label_fields)] = Field(
         [], description="Fields or columns, as FIELD[,FIELD], each of whose values is a series of its own."
     )
 
     def measure_of(self, series: str) -> Measure:
+        """`EstimationSettings` overrides this and `measures`, since a region may have its own measure."""
         return self.measure
 
     def measures(self) -> set[Measure]:
-        """All that a series may have."""
+        """Every measure that some series may have."""
         return {self.measure}
 
     @property
@@ -43,11 +55,3 @@ class SplittingSettings(MeasureSetting):
     @property
     def takes_values(self) -> bool:
         return self.measures() != {Measure.COUNT}
-
-    @field_validator("split_by", mode="before")
-    @classmethod
-    def _labels_are_other_fields(cls, values: object) -> list[str]:
-        fields = sorted({field.strip() for value in as_texts(values) for field in value.split(",")})
-        if any(not field or field.lower() in {*REPORT_FIELDS} - {*VALUE_FIELDS} for field in fields):
-            raise ValueError("must name fields other than a report's own, as in disease,age")
-        return fields

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 from streamer.engine import workers
 from streamer.messages.reports import receive
 from streamer.settings import Settings
-from streamer.settings.estimation import Method
+from streamer.settings.method import Method
 from streamer.support.subprocesses import CallFailed, Subprocess
 from tests.running import Folder, MemoryDaemon, day, finished, published_by, report, wave
 from tests.streamer.engine.test_workers import other_processes

@@ -17,7 +17,7 @@ from streamer.engine.admission import admit, without_removed
 from streamer.feeds import read_all
 from streamer.messages.reports import Received
 from streamer.settings import Settings
-from streamer.settings.estimation import Method
+from streamer.settings.method import Method
 from streamer.support.errors import UserError
 from streamer.support.text import printable
 

@@ -50,6 +50,11 @@ def test_variables_can_name_the_file_and_hold_tables_as_json(load, tmp_path):
     assert (settings.method("A").seed, settings.method("A").horizon) == (9, 2)
 
 
+@pytest.mark.parametrize("text", ["age=0-4", '["age=0-4"]'])
+def test_a_variable_gives_one_condition_with_or_without_a_list(load, text):
+    assert load(RTSTREAM_WHERE=text).where == ["age=0-4"]
+
+
 def test_a_misspelt_variable_gets_a_warning(load, caplog):
     assert load(RTSTREAM_SEEDS="4").seed == 0
     assert "RTSTREAM_SEEDS is not a setting" in caplog.text
