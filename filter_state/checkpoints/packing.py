@@ -5,7 +5,6 @@
 The header has `kind`, `version`, `fields` and each array's name, type and shape. All is little-endian.
 """
 
-import math
 import struct
 from collections.abc import Mapping
 from typing import Any
@@ -34,11 +33,8 @@ def pack(kind: str, version: int, fields: Mapping[str, Any], arrays: Arrays) -> 
     arrays = {name: np.ascontiguousarray(a, a.dtype.newbyteorder("<")) for name, a in arrays.items()}
     layout = [(name, a.dtype.str, a.shape) for name, a in arrays.items()]
     header = orjson.dumps({"kind": kind, "version": version, "fields": fields, "arrays": layout})
-    pieces: list[Any] = [_PREFIX.pack(_MAGIC, len(header)), header, *(a.data for a in arrays.values())]
-    checksum = xxhash.xxh3_64()
-    for piece in pieces:
-        checksum.update(piece)
-    return b"".join([*pieces, checksum.digest()])
+    body = b"".join([_PREFIX.pack(_MAGIC, len(header)), header, *[a.data for a in arrays.values()]])
+    return body + xxhash.xxh3_64_digest(body)
 
 
 def unpack(data: bytes, kind: str, version: int, *older: int) -> tuple[dict[str, Any], Arrays]:
@@ -54,6 +50,6 @@ def unpack(data: bytes, kind: str, version: int, *older: int) -> tuple[dict[str,
         raise error(f"found {found}, but this version of rtstream reads {kind} format {version}")
     arrays = {}
     for name, dtype, shape in header["arrays"]:
-        arrays[name] = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape)
+        arrays[name] = np.ndarray(shape, dtype, body, offset)
         offset += arrays[name].nbytes
     return header["fields"], arrays

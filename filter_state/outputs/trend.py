@@ -22,19 +22,20 @@ def trend(
 ) -> Trend:
     """`recent` ends today. No trend is called on a week with too few cases."""
     if (today := recent[-1]).span >= TREND_DAYS:  # A monthly total, which covers both weeks.
-        weeks = [7 * _cases_behind(today, measure) / today.span]
+        weeks = [7 * _cases_behind([today], measure) / today.span]
     else:
-        fortnight = recent[-7:], recent[-TREND_DAYS:-7]
-        weeks = [sum(_cases_behind(day, measure) for day in week) for week in fortnight]
+        weeks = [_cases_behind(recent[-7:], measure), _cases_behind(recent[-TREND_DAYS:-7], measure)]
     if min(weeks) < min_weekly_cases:
         return "not_estimated"
     return next((name for floor, name in _BANDS if p_growing > floor), "declining")
 
 
-def _cases_behind(day: Day, measure: Measure) -> float:
-    """Of values, only a percentage of a known sample tells. Any other is enough if it is above 0."""
-    if not day.cases > 0:
-        return 0
-    if measure is Measure.PERCENT and day.denominator > 0:
-        return day.cases / 100 * day.denominator
-    return day.cases if measure is Measure.COUNT else math.inf
+def _cases_behind(days: Sequence[Day], measure: Measure) -> float:
+    """How many cases the days' reports rest on. For a value, that is known only if it is a percentage with
+    its denominator; any other value above 0 is taken to rest on enough."""
+    positive = [day for day in days if day.cases > 0]
+    if measure is Measure.COUNT:
+        return sum([day.cases for day in positive])
+    if all(measure is Measure.PERCENT and day.denominator > 0 for day in positive):
+        return sum([day.cases / 100 * day.denominator for day in positive])
+    return math.inf

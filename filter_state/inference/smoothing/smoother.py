@@ -17,7 +17,8 @@ from filter_state.kernels.compiler import Floats, Integers, kernel, reduction, u
 from filter_state.models.constants import SmootherConstants
 
 ROUNDS = 5
-"""It is fixed, since a test of convergence would let the newest counts change every day's result."""
+"""The number of Gauss-Newton rounds. It is fixed, since a test of convergence would let the newest counts
+change every day's result."""
 _LEAST_VARIANCE = 1e-12
 
 
@@ -88,7 +89,8 @@ class Smoother:
 
 @kernel
 def _evidence(means: Floats, variances: Floats, counted: Integers, lag: int, cost_of_steps: Floats) -> Floats:
-    """(priors, days): the log-likelihood with which each foretold the count of a day's infections."""
+    """(priors, days): each prior's predictive log-likelihood of each count, dated `lag` days earlier, when
+    its cases were infected. The first prior, of steps, is charged for them."""
     evidence = np.zeros((len(means), len(cost_of_steps)))
     for prior in range(len(means)):
         for t in counted:
@@ -101,17 +103,21 @@ def _evidence(means: Floats, variances: Floats, counted: Integers, lag: int, cos
 
 @reduction
 def _weights(evidence: Floats, first: int, stop: int, last: int, reach: float) -> Floats:
-    """(priors, days from `first`): by the evidence of the days nearby. `last` is the last count's."""
+    """(priors, days from `first`): each prior's posterior probability, given the evidence within `reach`
+    days. `last` is the last day that has any evidence."""
     priors, days = evidence.shape
-    weights = np.zeros((priors, stop - first))
+    weights, side = np.zeros((priors, stop - first)), int(reach)
+    nearness = np.empty(2 * side + 1)  # Epanechnikov's kernel.
+    for k in range(len(nearness)):
+        nearness[k] = 1 - ((k - side) / reach) ** 2
     for n in range(stop - first):
         # The newest days have few counts after them, so they go by the evidence of a day half a reach back.
         centre, best, total = min(first + n, max(last - int(reach / 2), first)), -math.inf, 0.0
+        start, end = max(centre - side, 0), min(centre + side + 1, days)
         for prior in range(priors):
             local = 0.0
-            for t in range(u64(max(centre - int(reach), 0)), u64(min(centre + int(reach) + 1, days))):
-                distance = (float(t) - centre) * (1 / reach)
-                local += evidence[prior, t] * (1 - distance * distance)
+            for k in range(u64(end - start)):
+                local += evidence[prior, u64(start) + k] * nearness[u64(start + side - centre) + k]
             weights[prior, n], best = local, max(best, local)
         for prior in range(priors):
             weights[prior, n] = math.exp(weights[prior, n] - best)

@@ -85,6 +85,12 @@ def first_memory(measure: Measure, c: Constants) -> Floats:
     return past.view(np.float32)
 
 
+def record_of(memory: Floats) -> Any:
+    """The memory's fields by name, for Python. It shares the array's bytes."""
+    return np.frombuffer(memory, MEMORY)[0]
+
+
 @kernel
 def recalled(memory: Floats) -> Any:
+    """The same as `record_of`, for kernels."""
     return memory.view(MEMORY)[0]

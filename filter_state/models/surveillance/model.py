@@ -26,7 +26,7 @@ from filter_state.models.surveillance import (
     values,
 )
 from filter_state.models.surveillance.generation import GenerationInterval
-from filter_state.models.surveillance.memory import MEMORY, first_memory
+from filter_state.models.surveillance.memory import first_memory, record_of
 from filter_state.models.surveillance.parameters import priors, spread_evenly
 from filter_state.models.surveillance.posterior import BACKLOG, GROWTH_RATE, ONSETS
 
@@ -49,11 +49,7 @@ class GaussianMixtures(InnerFilters):
     measure: Measure = Measure.COUNT
 
     def first(self, outer: int, inner: int) -> Beliefs:
-        return Beliefs(*[array.copy() for array in self._prior(outer, inner)])
-
-    @lru_cache(maxsize=8)  # noqa: B019
-    def _prior(self, outer: int, inner: int) -> Beliefs:
-        return self.absorb(first_beliefs(outer, inner, self.measure, TUNED), Day(0))[0]
+        return Beliefs(*[array.copy() for array in _prior(self, outer, inner)])
 
     def absorb(self, beliefs: Beliefs, day: Day) -> tuple[Beliefs, Absorbed]:
         after = Beliefs(*[array.copy() for array in beliefs])
@@ -66,8 +62,13 @@ class GaussianMixtures(InnerFilters):
     def draw(self, beliefs: Beliefs, count: int) -> Particles:
         theta, states = posterior.draw(*beliefs, count, CONSTANTS)
         if self.measure != Measure.COUNT:
-            states[ONSETS] = values.to_values(states[ONSETS], beliefs.memory.view(MEMORY)[0])
+            states[ONSETS] = values.to_values(states[ONSETS], record_of(beliefs.memory))
         return Particles(theta, states, beliefs.memory)
+
+
+@lru_cache(maxsize=8)  # Every new region starts from the same one.
+def _prior(filters: GaussianMixtures, outer: int, inner: int) -> Beliefs:
+    return filters.absorb(first_beliefs(outer, inner, filters.measure, TUNED), Day(0))[0]
 
 
 @dataclass(frozen=True)
@@ -86,9 +87,11 @@ class Surveillance(Model):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        # The Gaussians would not heed these, so such a subclass runs on plain particles, and needs many.
+        # The Gaussian filters never call these methods. So a subclass that overrides one runs on plain
+        # particles, of which it needs many more.
         if vars(cls).keys() & _POINT_METHODS:
-            cls.inner_filters, cls.draw_paths = None, vars(cls).get("draw_paths", Model.draw_paths)  # type: ignore[assignment, method-assign]
+            # type: ignore[assignment, method-assign]
+            cls.inner_filters, cls.draw_paths = None, vars(cls).get("draw_paths", Model.draw_paths)
             cls.layers = vars(cls).get("layers", Model.layers)
 
     def __post_init__(self) -> None:
@@ -122,7 +125,7 @@ class Surveillance(Model):
 
     def indicators(self, particles: Particles, day: Day) -> Floats:
         indicators = self.parts[0].generation.indicators(particles.states[GROWTH_RATE])
-        if particles.memory.view(MEMORY)[0]["origins"][imports.IMPORTED] > _FEWEST_IMPORTS:
+        if record_of(particles.memory)["origins"][imports.IMPORTED] > _FEWEST_IMPORTS:
             indicators[:2] *= imports.local_shares(particles.memory, indicators.shape[1])
         return indicators
 
@@ -145,13 +148,13 @@ class Surveillance(Model):
         if self.measure == Measure.COUNT:
             return particles
         states = particles.states.copy()
-        states[ONSETS] = values.to_cases(states[ONSETS], particles.memory.view(MEMORY)[0])
+        states[ONSETS] = values.to_cases(states[ONSETS], record_of(particles.memory))
         return particles._replace(states=states)
 
     def _as_reported(self, counts: Floats, particles: Particles) -> Floats:
         if self.measure == Measure.COUNT:
             return counts
-        return values.to_values(counts, particles.memory.view(MEMORY)[0])
+        return values.to_values(counts, record_of(particles.memory))
 
     def start(self, key: int, theta: Floats, day: Day) -> Floats:
         if self.measure != Measure.COUNT:
@@ -172,14 +175,14 @@ class Surveillance(Model):
 
 def reading_of(memory: Floats) -> Floats:
     """How the filter with this memory read its latest days, from the first count on. See `data.reading`."""
-    past = memory.view(MEMORY)[0]
+    past = record_of(memory)
     return np.asarray(past["reading"][max(KEPT_DAYS - int(past["age"]), 0) :], np.float64)
 
 
 def read(
     series: Series, layers: tuple[int, int] = Surveillance.layers, measure: Measure = Measure.COUNT
 ) -> Floats:
-    """The same for all of a series, by running the filter over it."""
+    """The reading of a whole series, found by running the filter over it."""
     filters, whole = GaussianMixtures(measure=measure), np.zeros((len(series), COLUMNS))
     beliefs, age = filters.first(*layers), 0
     for days, row in enumerate(series.rows, start=1):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from filter_state.kernels.compiler import HALF, ONE, Floats, f32, kernel, primitive, u64
+from filter_state.kernels.compiler import HALF, ONE, ZERO, Floats, f32, kernel, u64
 from filter_state.kernels.random import fold, normal, uniform
 from filter_state.kernels.special import clip, exp, sqrt
 from filter_state.models.constants import named
@@ -28,8 +28,8 @@ STATES = ("onsets", "growth_rate", "backlog")
 ONSETS, GROWTH_RATE, BACKLOG = range(len(STATES))
 
 _SCORED = 2048
-# Pairs of normal scores of which any run is spread evenly, so that a summary has next to no Monte Carlo
-# error.
+# Quasi-random pairs of normal scores (a Kronecker sequence). Any run of them is spread evenly, so a summary
+# has next to no Monte Carlo error.
 _SCORES = np.array(
     [
         [NormalDist().inv_cdf((0.5 + n * step) % 1) for n in range(_SCORED)]
@@ -49,12 +49,8 @@ def draw(
     parameters, states = np.empty((len(theta), count), np.float32), np.empty((len(STATES), count), np.float32)
     levels, growths, backlogs = states[ONSETS], states[GROWTH_RATE], states[BACKLOG]
     _scatter(theta, weights, gaussians, parameters, levels, growths)
-    days = past.waiting
-    if days:  # The Gaussians are still those of the day before the total began.
-        for n in range(count):
-            kept = exp(-parameters[DAMPING, n] * days)
-            later = kept * growths[n] + _turn(n, days, parameters[VOLATILITY, n], c)
-            levels[n], growths[n] = levels[n] + days * HALF * (growths[n] + later), later
+    if past.waiting:
+        _carry_forward(past.waiting, parameters[VOLATILITY], parameters[DAMPING], levels, growths, c)
     held, held_for = held_back(past)
     spread_of_days = f32((past.span * past.span - 1) / 24)
     for n in range(count):
@@ -71,7 +67,8 @@ def draw(
 def _scatter(
     theta: Floats, weights: Floats, gaussians: Floats, parameters: Floats, levels: Floats, growths: Floats
 ) -> None:
-    """Fills the last three, giving each Gaussian a run of points in proportion to its weight."""
+    """Fills in `parameters`, `levels` and `growths`, giving each Gaussian a run of points in proportion to
+    its weight."""
     inner, total, below, stop = gaussians.shape[1] // len(weights), 0.0, 0.0, u64(0)
     for k in range(len(weights)):
         for i in range(k * inner, (k + 1) * inner):
@@ -97,11 +94,19 @@ def _scatter(
                 parameters[row, n] = value
 
 
-@primitive
-def _turn(n: int, days: float, volatility: float, c: Any) -> float:
-    """A point's turn over some days. Each day has the same draw, so intervals widen steadily."""
-    chance, large, small = uniform(fold(0, 0), n) / days, f32(c.large_turn_chance), f32(c.small_turn_chance)
-    sd = (
-        f32(c.large_turn_sd) if chance < large else f32(c.small_turn_sd) if chance < large + small else f32(0)
-    )
-    return sqrt(days * volatility * volatility + sd * sd) * normal(fold(0, 1), n)
+@kernel
+def _carry_forward(
+    days: float, volatilities: Floats, dampings: Floats, levels: Floats, growths: Floats, c: Any
+) -> None:
+    """Moves the points over the `days` of a total that is still to come, while the Gaussians stand still.
+
+    A point gets the same random numbers on each of those days, so that intervals widen steadily.
+    """
+    large, small = f32(c.large_turn_chance), f32(c.small_turn_chance)
+    large_sd, small_sd = f32(c.large_turn_sd), f32(c.small_turn_sd)
+    for n in range(len(levels)):
+        chance = uniform(fold(0, 0), n) / days
+        turn_sd = large_sd if chance < large else small_sd if chance < large + small else ZERO
+        change = sqrt(days * volatilities[n] * volatilities[n] + turn_sd * turn_sd) * normal(fold(0, 1), n)
+        later = exp(-dampings[n] * days) * growths[n] + change
+        levels[n], growths[n] = levels[n] + days * HALF * (growths[n] + later), later
