@@ -35,7 +35,7 @@ class Start(NamedTuple):
     state: FilterState
     days: int
     """How many days of the series the state has absorbed."""
-    faults: list[str]
+    misses: list[str]
     """Why snapshots that should have served did not."""
 
 
@@ -53,25 +53,26 @@ class Replay:
     slots: Slots
 
     def start(self, at_most: int, *, expect_head: bool = False) -> Start:
-        """The newest valid state that has absorbed `at_most` days."""
+        """The newest valid state that has absorbed `at_most` days. With `expect_head`, a head that cannot be
+        used is noted as a miss."""
         usable: list[tuple[int, FilterState]] = []
-        faults = []
+        misses = []
         for slot in (HEAD, SETTLED, *ANCHORS) if at_most else ():
             try:
                 found = self._load(slot, at_most)
             except UnreadableError as error:
-                faults.append(f"{slot}: {error}")
+                misses.append(f"{slot}: {error}")
                 continue
             if found:
                 usable.append(found)
                 if found[0] == at_most:
                     break
             elif slot == HEAD and expect_head:
-                faults.append(f"{slot}: absent, or computed from other reports or settings")
+                misses.append(f"{slot}: absent, or computed from other reports or settings")
         if not usable:
-            return Start(init(self.config, self.key, self.series.days(0, 1)[0]), 0, faults)
+            return Start(init(self.config, self.key, self.series.days(0, 1)[0]), 0, misses)
         days, state = max(usable, key=lambda found: found[0])
-        return Start(state, days, faults)
+        return Start(state, days, misses)
 
     def steps(self, start: Start) -> Iterator[Step]:
         """Absorb the rest of the series, and leave snapshots on the way and the head at its end."""
@@ -88,7 +89,7 @@ class Replay:
         phase = self.key % ANCHOR_EVERY  # It differs by region, to spread the writes.
         for every, slots in _GRIDS.items():
             newest = (settled - phase) // every
-            # A region's first weeks are replayed as quickly as they are stored.
+            # A region's first weeks get no anchor, since replaying them is as quick as loading one.
             due += [(n * every + phase, slots[n % 2]) for n in (newest - 1, newest) if n > 0]
         if settled < len(self.series):  # The next vintage will change the days after it.
             due.append((settled, SETTLED))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from filter_state.data.measures import Measure
-from filter_state.kernels.compiler import Floats, Integers, kernel
+from filter_state.kernels.compiler import Floats, Integers, kernel, primitive
 
 MAX_GAP_DAYS = 1100
 MAX_YEARS = 150
@@ -118,19 +118,25 @@ def _date_range(rows: Floats) -> tuple[int, int]:
     return int(first), int(last)
 
 
+@primitive
+def _takes_over(as_of: float, latest_as_of: Floats, day: int) -> bool:
+    """Whether a report that arrives now stands for its day. It does unless a later `as_of` has been seen for
+    that day, which `latest_as_of` keeps track of. A report without an `as_of` (NaN) always does."""
+    if as_of > latest_as_of[day]:
+        latest_as_of[day] = as_of
+    return not as_of < latest_as_of[day]
+
+
 @kernel
 def _standing(rows: Floats) -> Integers:
-    """The latest arrival stands, unless a later `as_of` has been seen for its date. A day without a report
-    gets the number of rows."""
+    """For each day, the number of the row that stands; `len(rows)` if the day has no report."""
     first, last = _date_range(rows)
     standing = np.full(last - first + 1, len(rows))
     latest_as_of = np.zeros(len(standing))
     for n in range(len(rows)):
-        day, as_of = int(rows[n, DATE]) - first, rows[n, AS_OF]
-        if not as_of < latest_as_of[day]:
+        day = int(rows[n, DATE]) - first
+        if _takes_over(rows[n, AS_OF], latest_as_of, day):
             standing[day] = n
-        if as_of > latest_as_of[day]:
-            latest_as_of[day] = as_of
     return standing
 
 
@@ -156,7 +162,7 @@ def _news(rows: Floats, old: int) -> Integers:
     kept, count = np.empty(len(rows), np.int64), 0
     for n in range(len(rows)):
         day, as_of = int(rows[n, DATE]) - first, rows[n, AS_OF]
-        stands = not as_of < latest_as_of[day]
+        stands = _takes_over(as_of, latest_as_of, day)
         if n >= old:
             rival = standing[day] if stands else newest[day]
             while not stands and rival != none and rows[rival, AS_OF] != as_of:
@@ -165,8 +171,6 @@ def _news(rows: Floats, old: int) -> Integers:
                 continue
         if stands:
             standing[day] = n
-        if as_of > latest_as_of[day]:
-            latest_as_of[day] = as_of
         previous[n], newest[day] = newest[day], n
         kept[count] = n
         count += 1

@@ -33,7 +33,7 @@ Flag = Literal[
 
 POSTERIOR_DRAWS = 4096
 EVEN_DRAWS = 2048
-"""Fewer will do from a model's own inner filters, which spread them evenly."""
+"""A model's own inner filters give quasi-random draws, of which fewer are needed."""
 WARM_UP_DAYS = 14
 LOW_ESS_SHARE = 0.05
 UNEXPLAINED_LOG_LIKELIHOOD = -30.0
@@ -161,7 +161,7 @@ def sample(model: Model, key: int, state: FilterState, draws: int) -> Particles:
     """Equally weighted draws from the posterior."""
     if not model.inner_filters:
         return Particles(*thin(key, state.theta, state.weights, state.states, draws), state.memory)
-    # Shuffled, or the same place in two regions' samples would lie on the same side of both posteriors.
+    # The draws come in a fixed order. Unshuffled, the n-th sample paths of all regions would be correlated.
     theta, states, memory = model.inner_filters.draw(Beliefs(*state[2:]), draws)
     order = permutation(key, draws)
     return Particles(gather(theta, order), gather(states, order), memory)
@@ -185,6 +185,8 @@ def _conclude(
     ess: tuple[float, float] | None = None,
     log_likelihood: float | None = None,
 ) -> tuple[FilterState, StepInfo]:
+    """The end of a step on plain particles: draws the posterior, lets the model review the day, and sets the
+    flags."""
     ess_outer, ess_inner = ess or (1 / float(np.square(state.weights).sum()), float(config.inner))
     posterior = sample(config.model, fold(key, 5), state, POSTERIOR_DRAWS)
     memory, raised = config.model.review(posterior, day)

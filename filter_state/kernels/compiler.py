@@ -38,7 +38,7 @@ _IMPORT = re.compile(rb"^from (filter_state[\w.]*) import (\([^)]*\)|.*)", re.MU
 
 @cache
 def _source_digest(file: Path) -> bytes:
-    """Of a file and of all that it imports from this package."""
+    """A hash of a file and of all that it imports from this package."""
     digest = xxhash.xxh3_128(source := file.read_bytes())
     for module, names in _IMPORT.findall(source):
         path = _ROOT.joinpath(*module.decode().split("."))

@@ -19,7 +19,8 @@ from numba.core.typing.templates import _OverloadFunctionTemplate
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]
-    """Python calls this, and other kernels call its `_callee`."""
+    """A compiled function. Python calls this object, which has machine code. Other kernels call its
+    `_callee`, which has only LLVM code to be linked into theirs."""
 
     def __init__(self, function: Any, local_types: Any, options: dict[str, Any]) -> None:
         """numba calls it with these arguments when it unpickles one."""

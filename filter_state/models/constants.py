@@ -1,6 +1,8 @@
 """Every tuned constant of the default model and of the smoother. `make tune` finds them again.
 
-Levels are logs of expected daily cases, growth rates are per day, and SD is standard deviation.
+Levels are logs of expected daily cases, growth rates are per day, and SD is standard deviation. A turn is a
+sudden change in the growth rate. A shift is a lasting change in the level of reporting, and an outlier a
+change for one count. A report is silent if the feed gave nothing, or 0, although there were cases.
 """
 
 from typing import Any, NamedTuple
@@ -11,173 +13,201 @@ from filter_state.kernels.compiler import Floats, kernel
 
 
 class Constants(NamedTuple):
-    """The filter's and the forecast's."""
+    """Those of the filter and the forecast."""
 
     # The outer layer.
     most_volatility: float = 0.024
-    """The highest SD of a day's change in growth.
-    More follows a wild series, and widens a new one's intervals."""
+    """The highest SD of the daily change in the growth rate that an outer point can have. A higher one
+    follows an erratic series better, but widens the intervals of a new series."""
     most_damping: float = 0.08
-    """The highest share of growth that is lost each day.
-    More suits brief bursts, and shrinks the first estimates."""
+    """The highest share of the growth rate that can be lost each day. A higher one suits brief bursts, but
+    shrinks a new series' first estimates towards no growth."""
     most_dispersion: float = 0.25
-    """The highest floor of a point's dispersion.
-    More is ready for a feed that turns noisy, and wastes points."""
+    """The highest lower bound that an outer point can have on its dispersion. A higher one keeps points ready
+    for a feed that turns noisy, but those points are wasted on a quiet feed."""
     dispersion_rate: float = 0.012
-    """How far one report moves the dispersion.
-    More follows a change in noise sooner, and takes turns for noise."""
+    """The learning rate of the dispersion. A higher one follows a change in noise sooner, but mistakes more
+    turns for noise."""
     least_weight: float = 0.008
-    """The weight that is shared out evenly at each report.
-    More follows a change of regime, and learns less."""
+    """The share of the outer weight that is spread evenly over the points at each report. A higher one
+    follows a change of regime sooner, but learns the parameters less sharply."""
 
     # The epidemic.
     small_turn_chance: float = 0.005
-    """A day, that growth jumps a little. More sees a turn sooner, and makes a calm Rt restless."""
+    """The daily probability of a small turn. A higher one sees a turn sooner, but makes Rt restless in calm
+    times."""
     small_turn_sd: float = 0.05
-    """Of that jump. More suits lockdowns, and less the usual turn of a wave."""
+    """The SD of a small turn. A higher one suits lockdowns, and a lower one the usual peak of a wave."""
     large_turn_chance: float = 0.001
-    """A day, that growth jumps a lot. More sees a surge sooner, and takes more shifts for surges."""
+    """The daily probability of a large turn. A higher one sees a surge sooner, but mistakes more shifts for
+    surges."""
     large_turn_sd: float = 0.2
-    """Of that jump. More reaches a faster surge in one report, and makes a middling one less likely."""
+    """The SD of a large turn. A higher one can reach a faster surge in one report, but makes a moderate surge
+    less likely."""
     fast_growth: float = 0.13
-    """The growth at which a turn's variance is doubled.
-    Less sees a surge end sooner, and is vaguer during it."""
+    """The growth rate at which a turn's variance is doubled. A lower one sees the end of a surge sooner, but
+    widens the intervals during it."""
     fast_start: float = 0.3
-    """The chance that a feed begins as after a large turn.
-    More suits outbreaks, and less endemic diseases."""
+    """The probability that a feed begins in fast growth or decline, as after a large turn. A higher one suits
+    outbreaks, and a lower one endemic diseases."""
     clustering: float = 0.025
-    """The variance of a day's step in the level, times the infections.
-    More takes small outbreaks for chance."""
+    """Demographic noise: the variance of the level's daily step is this, divided by the number of infections.
+    A higher one puts more small outbreaks down to chance."""
     wander: float = 0.008
-    """The same, as a share of the dispersion. More keeps slow noise out of Rt, and makes Rt vaguer."""
+    """Further variance of the level's daily step, as a share of the dispersion. A higher one keeps slowly
+    varying noise out of Rt, but widens Rt's intervals."""
     introductions: float = 0.001
-    """Cases a day from elsewhere. More sees a return from zero sooner, and a rare disease's decline less."""
+    """The cases a day that come from outside the region. More of them let the filter see a return from zero
+    sooner, but hide the decline of a rare disease."""
 
     # The feed.
     shift_chance: float = 0.0015
-    """A day, that the level of reporting changes for good.
-    More keeps that out of Rt, and sees a surge later."""
+    """The daily probability of a shift. A higher one keeps changes in reporting out of Rt, but sees a surge
+    later."""
     outlier_chance: float = 0.03
-    """That a day's count is an outlier. More shrugs off odd counts, and sees a turn later."""
+    """The probability that a day's count is an outlier. A higher one ignores odd counts more readily, but
+    sees a turn later."""
     small_jump_sd: float = 0.5
-    """Of the log of most shifts and outliers. Less explains milder ones, and competes more with turns."""
+    """The SD of the log of a small shift or outlier. A lower one explains milder ones, but competes more with
+    turns."""
     large_jump_share: float = 0.12
-    """Of shifts and outliers, those of any size.
-    More shrugs off dumps, and doubts the first week of a surge."""
+    """The share of shifts and outliers that are large, and can have any size. A higher one ignores a dumped
+    backlog more readily, but doubts the first week of a surge."""
     first_share_variance: float = 0.08
-    """Of a weekday's log share, at first.
-    More suits feeds with a strong cycle, and is vaguer on the others."""
+    """The prior variance of the log of a weekday's share of the cases. A higher one suits feeds with a strong
+    weekly cycle, but widens the first intervals of the others."""
     share_drift: float = 0.2
-    """What a week adds to that, over the dispersion.
-    More follows a changing cycle, and learns it less well."""
+    """What a week adds to that variance, as a share of the dispersion. A higher one follows a changing cycle
+    sooner, but learns a steady one less well."""
     share_surprise: float = 0.2
-    """What a count far off its share adds.
-    More learns a new cycle sooner, and unlearns one after a holiday."""
+    """How much a count far from its weekday's share adds to that variance. A higher one learns a new cycle
+    sooner, but lets a holiday upset the old one."""
     habit_decay: float = 0.6
-    """A week's weight in a habit, over the next one's.
-    More forgives a holiday, and learns a new habit slowly."""
+    """In learning a feed's habits, each week has this times the weight of the week after it. A higher one is
+    less upset by a holiday, but learns a new habit more slowly."""
     silence_chance: float = 0.01
-    """That a report is silent against the habit. More takes true zeros among few cases for silence."""
+    """The probability that a report is silent on a day when the feed usually reports. A higher one mistakes
+    more true zeros for silence where cases are few."""
     silence_persistence: float = 0.55
-    """That such an outage lasts another day.
-    More waits out a long one, and sees the end of the cases later."""
+    """The probability that such an outage lasts another day. A higher one waits out a long outage, but is
+    slower to see that the cases have ended."""
     catch_up_chance: float = 0.97
-    """That it is then made up for. Less suits feeds that lose days, and can take a catch-up for a surge."""
+    """The probability that the count after an outage includes the missed cases. A lower one suits feeds that
+    lose days, but can mistake a backlog for a surge."""
     trickle_chance: float = 0.2
-    """That a silent day still reports some cases. More spots weekends with a few, and discards true falls."""
+    """The probability that a silent day still reports a few cases. A higher one recognises weekends with a
+    few cases, but discards more true falls."""
     trickle_share: float = 0.1
-    """Those cases' mean share of the day's. More overlaps with a regular low count."""
+    """The mean share of the day's cases that such a trickle holds. A higher one is harder to tell from an
+    ordinary low count."""
     trickle_sd: float = 1.5
-    """Of their log. More covers more feeds' trickles, and explains each less well."""
+    """The SD of the log of a trickle. A higher one covers the trickles of more feeds, but fits each less
+    well."""
 
     # The forecast.
     trusted_sd: float = 0.07
-    """With this posterior SD, half of the growth is carried on.
-    More follows a young surge, and false ones too."""
+    """When the growth rate has this posterior SD, a forecast carries on half of it. A higher one follows a
+    young surge further, and false ones too."""
     trusted_reports: float = 4.2
-    """After n more reports than one, paths start flat with odds of this to n squared.
-    More misses early growth."""
+    """After n + 1 reports, the odds that a path starts with no growth are this, divided by n squared. A
+    higher one guards against a feed that is still ramping up, but misses true early growth."""
     fading: float = 0.031
-    """The share of growth that is lost each day. More levels off sooner, and runs low in a long rise."""
+    """The share of the growth rate that a path loses each day. A higher one levels off sooner, and so runs
+    low in a long rise."""
     fast_fading: float = 1.1
-    """The same for each unit of growth. More bounds the fastest waves, and runs low in them."""
+    """The further share that is lost for each unit of the growth rate. A higher one bounds the fastest waves,
+    but runs low in them."""
     fading_days: float = 7.0
-    """Until fading has half of its strength. More trusts the trend for longer."""
+    """The days ahead at which fading has half of its strength. More of them trust the trend for longer."""
     fading_spread: float = 2.2
-    """The SD of its log between paths.
-    More lets some paths keep growing, and so widens a wave's intervals."""
+    """The SD between paths of the log of the fading. A higher one lets some paths keep growing, and so widens
+    the intervals in a wave."""
     forecast_volatility: float = 1.7
-    """Multiplies the learnt volatility. More widens the intervals of later weeks."""
+    """A forecast multiplies the learnt volatility by this. A higher one widens the intervals of later
+    weeks."""
     reversion: float = 0.01
-    """The pull of the usual level on growth, over the volatility.
-    More suits endemic diseases than outbreaks."""
+    """How strongly growth is pulled towards the series' usual level, in units of the volatility. A higher one
+    suits endemic diseases, and a lower one outbreaks."""
     brake: float = 0.33
-    """The same for the ceiling, at the record.
-    More foresees a peak, and foresees it too early in a record wave."""
+    """How strongly growth is slowed when the cases are at the series' record, in units of the volatility. A
+    higher one foresees a peak, but foresees it too early in a record wave."""
     usual_brake: float = 0.2
-    """The share of the usual level under which the ceiling speeds growth.
-    More foresees a return from a trough."""
+    """Below this share of the usual cases, the brake changes sign and speeds growth up. A higher one foresees
+    a return from a trough."""
     most_slowing: float = 0.015
-    """The most that both take from growth in a day. More cuts off the highest paths, and makes them crash."""
+    """The most that reversion and the brake together take from the growth rate in a day. A higher one cuts
+    off the highest paths, but makes them crash."""
     fresh_record: float = 1.1
-    """By how much this week's level is lowered before it counts as a record.
-    More brakes a record wave harder."""
+    """This week's level is lowered by this much before it counts as a record, and the last month's by less. A
+    higher one brakes a record wave harder."""
     unprecedented: float = 5.0
-    """The multiple of the old record at which the past has half of its say.
-    Less trusts a new wave's own trend."""
+    """When the cases are this many times the old record, the series' past has half of its usual influence. A
+    lower one trusts a new wave's own trend sooner."""
     mature_weeks: float = 5.2
-    """Of past, until the ceiling has half of its say. Less brakes a first outbreak sooner."""
+    """The weeks of history at which reversion and the brake have half of their strength. Fewer of them brake
+    a first outbreak sooner."""
     least_room_share: float = 0.2
-    """Of the people left, the least that can still be reported. Less foresees a burn-out, and too soon."""
+    """Of the people who are not immune, the least share that can still become reported cases. A lower one
+    foresees an epidemic burning out, but too soon."""
     seasonality: float = 1.3
-    """Growth fades towards this multiple of earlier years'. More suits seasons that come on time."""
+    """The growth rate fades towards this multiple of that in the same days of earlier years. A higher one
+    suits seasons that come on time."""
     season_pull: float = 0.0016
-    """The pull of earlier years' level on growth. More suits seasons that come at one size."""
+    """How strongly growth is pulled towards the level of earlier years. A higher one suits seasons that are
+    alike in size."""
     season_lead: float = 4.2
-    """How many days ahead the season is read, since growth follows it slowly.
-    More foresees turns, and too soon."""
+    """Earlier years are read this many days ahead, since growth follows them slowly. More days foresee the
+    season's turns, but too soon."""
     season_prior: float = 18.0
-    """The evidence that years agree, before any is seen.
-    Less drops a false season sooner, and a true one too."""
+    """The prior evidence that the years rise and fall together. A lower one drops a false season sooner, and
+    a true one too."""
     year_decay: float = 0.12
-    """A year's weight in the season, over the next one's.
-    More averages out odd years, and blurs the timing."""
+    """In the season, each year has this times the weight of the year after it. A higher one averages out odd
+    years, but blurs the timing."""
     lead_kept: float = 0.38
-    """The share of this year's lead over the last that lasts. More suits a lasting change in testing."""
+    """If this year's level has been above or below last year's, this share of the difference is expected to
+    last. A higher one suits a lasting change in testing."""
 
     def as_array(self) -> Floats:
-        """As kernels take them."""
+        """Kernels take them as an array, which is much quicker to pass than a tuple of this length."""
         return np.array(self, np.float64)
 
 
 class SmootherConstants(NamedTuple):
-    """The smoother's.
+    """Those of the smoother, whose priors are that Rt moves in steps, in calm waves or in lively waves.
 
     Each standard deviation (SD) is of log Rt, for a mean generation interval of one day. It is multiplied by
     the square root of the real one, since Rt varies more in slower diseases.
     """
 
     calm_sd: float = 0.075
-    """Of calm waves. Less gives flatter lines through noise, and lags a slow turn."""
+    """The SD of calm waves. A lower one draws flatter lines through noise, but lags behind a slow turn."""
     calm_days: float = 28.0
-    """Their period over 2 pi. More averages over more counts, and flattens short waves."""
+    """The period of calm waves, divided by 2 pi. A longer one averages over more counts, but flattens short
+    waves."""
     lively_sd: float = 0.13
-    """Of lively waves. More follows a surge further, and leaves middling waves to a worse prior."""
+    """The SD of lively waves. A higher one follows a surge further, but fits moderate waves less well."""
     lively_days: float = 14.0
-    """Their period over 2 pi. Less follows a surge sooner, and more of the noise."""
+    """The period of lively waves, divided by 2 pi. A shorter one follows a surge sooner, and more of the
+    noise too."""
     damping: float = 0.45
-    """The waves' damping ratio. Less foresees a regular wave's turn, and sees waves where there are none."""
+    """The damping ratio of both kinds of wave. A lower one foresees the turn of a regular wave, but sees
+    waves where there are none."""
     step_threshold: float = 3.3
-    """The squared z-score at which a step holds its size. More drops false steps, and shrinks true ones."""
+    """The squared z-score that a step in Rt needs in order not to shrink. A higher one drops false steps, but
+    shrinks true ones too."""
     step_cost: float = 2.1
-    """Log evidence that each step must earn. Less dates a lockdown sharply, and breaks a bend into stairs."""
+    """The log evidence that is charged for each step in Rt. A lower one dates a lockdown sharply, but breaks
+    a smooth bend into stairs."""
     evidence_days: float = 80.0
-    """How far the evidence for a prior reaches. More chooses better, and lets new counts move older days."""
+    """Each day's priors are weighted by how well they fit the counts within this many days. More days choose
+    better, but let new counts move older estimates."""
     clustering: float = 0.55
-    """The relative variance of a day's infections times their number: chance, which is no change in Rt. More
-    is steadier among few cases, and slower to see an outbreak."""
+    """Demographic noise: the relative variance of a day's infections is this, divided by their number. It is
+    no change in Rt. A higher one is steadier among few cases, but slower to see an outbreak."""
     widening: float = 1.35
-    """Of log Rt's posterior SD, for roughness that no prior has. More covers a rough Rt, and says less."""
+    """The posterior SD of log Rt is multiplied by this, since a real Rt is rougher than any of the priors. A
+    higher one covers the truth more often, with wider intervals."""
 
 
 FIRST_OF_FORECAST = "trusted_sd"
@@ -189,4 +219,5 @@ _RECORD = np.dtype([(name, "f8") for name in Constants._fields])
 
 @kernel
 def named(constants: Floats) -> Any:
+    """Inside a kernel, the array of `Constants` as a record, which kernels call `c`."""
     return constants.view(_RECORD)[0]

@@ -74,7 +74,7 @@ def joint_draws(
     today = recent[-1]
     ends = _period_ends(today, last_count or today, horizon)
     paths = sample_paths(model, state, today, max([horizon, *ends]))
-    days_seen = (today.date.isoweekday() + 1) % 7  # Of the week that tomorrow is in.
+    days_seen = (today.date.isoweekday() + 1) % 7  # How many days of tomorrow's week have passed.
     saturdays = range(7 - days_seen, horizon + 1, 7)
     measure = measure_of(model)
     totals = _totals(paths, saturdays, measure)
@@ -91,7 +91,8 @@ def joint_draws(
 
 
 def _period_ends(today: Day, total: Day, horizon: int) -> list[int]:
-    """In days ahead: those within the horizon, and the first in any case. Today must end one too."""
+    """In how many days the feed's next weeks or months end, given its last `total`. Those within the horizon
+    are listed, and the first in any case. There are none unless a period ends today."""
     if total.span == 7 and (today.ordinal - total.ordinal) % 7 == 0:
         return list(range(7, max(horizon, 7) + 1, 7))
     if not (total.span == total.date.day and ends_month(total.date) and ends_month(today.date)):
@@ -134,7 +135,8 @@ def _seen_so_far(
             part = count * (share if measure.is_averaged else share / day.span)
             cases = cases + (np.rint(part) if measure is Measure.COUNT else part)
             covered, awaited = covered + share, awaited - (share - 1)
-        elif day.span == 0 or not math.isnan(day.reported):  # The last is a rolling total.
+        # A later total will cover it, or its own total is a rolling one that was passed over.
+        elif day.span == 0 or not math.isnan(day.reported):
             awaited += 1
     return cases + awaited * typical_day, covered + awaited
 

@@ -25,7 +25,8 @@ class Admission(NamedTuple):
 
 
 def vintages(received: Sequence[Received]) -> list[list[Received]]:
-    """Runs of one as_of. A removal goes with the report after it, which may be the other half of a move."""
+    """Splits the reports where their `as_of` changes. A removal stays with the report after it, since a
+    database sends a change of a row's date as a delete and then an insert."""
     runs: list[list[Received]] = []
     for item in reversed(received):
         report = item.report
@@ -39,12 +40,13 @@ def enter(region: str, record: Record, received: Sequence[Received]) -> Admissio
     """Add reports to a region's ledger, and carry out the removals among them."""
     runs = groupby(received, lambda item: isinstance(item.report, Removal))
     done = [(_remove if are_removals else _add)(region, record, list(run)) for are_removals, run in runs]
-    rejected = [refusal for each in done for refusal in each.rejected]
+    rejected = [rejection for each in done for rejection in each.rejected]
     return Admission(sum(each.accepted for each in done), sum(each.duplicates for each in done), rejected)
 
 
 def _remove(region: str, record: Record, removals: Sequence[Received]) -> Admission:
-    """One that finds nothing is a duplicate, since a database's connector may send an event twice."""
+    """A removal that finds nothing counts as a duplicate, since a database's connector may send an event
+    twice."""
     accepted, uncovered = 0, {}
     for removal, source in removals:
         date, as_of = removal.date.toordinal(), removal.as_of.toordinal() if removal.as_of else None
@@ -66,7 +68,9 @@ def _add(region: str, record: Record, received: Sequence[Received]) -> Admission
     received, misfits = _fitting(received, measure)
     entries, rejected = admit(record.ledger, received)
     if rejected and len(lone := record.ledger.add(entries).dates()) == 1:
-        # One date proves nothing: it may be the mistyped one. Two others that agree outvote it.
+        # The ledger has a single date, and new reports are too far from it. That date may be the mistyped
+        # one, so the rejected reports are kept as strays. Once two of their dates are near each other, they
+        # become the ledger, and the single date is rejected instead.
         offered = [entry_of(item.report, measure) for item in received]
         strays = [entry for entry in offered if entry.date not in lone]
         dates = record.strays.add(strays).dates()

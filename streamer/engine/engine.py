@@ -55,17 +55,18 @@ class Engine:
         for region in list(by_region):
             try:
                 self._settings.method(region)
-            except UserError as error:  # Tables that are each valid can clash in one series.
-                yield _refusal(region, by_region.pop(region), str(error))
+            # Settings by region and by label can each be valid, and clash in a series.
+            except UserError as error:
+                yield _all_rejected(region, by_region.pop(region), str(error))
         new = [region for region in by_region if self._state.part(region, FIRST_PAGE) is None]
         room = max(self._settings.max_regions - self._state.region_count(), 0) if new else 0
         for region in new[room:]:
             reason = f"region: one more than the {self._settings.max_regions:,} that max_regions allows"
-            yield _refusal(region, by_region.pop(region), reason)
+            yield _all_rejected(region, by_region.pop(region), reason)
         yield from self._absorb(by_region)
 
     def check_split(self, regions: Iterable[str]) -> None:
-        """Raises UserError if they were made under another --split-by."""
+        """Raises UserError if any of these stored regions was made under another --split-by."""
         for region in regions:
             header = self._state.part(region, HEADER)
             try:
@@ -93,7 +94,8 @@ class Engine:
         return self._job(region, Region.recompute)(self._tick)
 
     def _repair(self, region: str) -> Update:
-        """If this copy of the record is sound, the damage was seen in another, which it replaces."""
+        """With Kafka, the damage may have been seen in another instance's copy. If this one is sound, it is
+        written out whole, and so replaces the other."""
         parts = self._state.parts(region)
         try:
             if not damage_in(parts):
@@ -128,12 +130,13 @@ class Engine:
         return partial(_perform, task, received, region, method, parts, slots)
 
 
-def _refusal(region: str, received: Sequence[Received], reason: str) -> Update:
+def _all_rejected(region: str, received: Sequence[Received], reason: str) -> Update:
     return Update(region, rejected=[reject(reason, source, report.to_json()) for report, source in received])
 
 
 def _chunks(by_region: Mapping[str, Sequence[Received]]) -> list[list[str]]:
-    """Regions that are worth handing to a worker together. One without reports is a whole rebuild."""
+    """Groups the regions into enough work to be worth sending to a worker. A region without reports is to be
+    rebuilt from its first day, which fills a chunk by itself."""
     chunks: list[list[str]] = []
     room = 0
     for region, received in by_region.items():

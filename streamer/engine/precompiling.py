@@ -42,7 +42,8 @@ def _in_another_process(method: Method) -> None:
 
 
 def _rehearse(method: Method) -> None:
-    """On made-up counts. It begins with the longest task that the daemon would come to late."""
+    """Calls the kernels on made-up counts. It begins with the forecast and the smoother, which are slow to
+    compile and which the daemon needs last."""
     config, model = method.filter, method.filter.model
     days = [Day(738_000 + n, 100.0 + n, population=1e6) for n in range(28)]
     if model.inner_filters:
@@ -56,7 +57,7 @@ def _rehearse(method: Method) -> None:
         smoothed_of("", model.name, method.smoother, series, reading)
         if not isinstance(model, Surveillance):
             read(series)
-    if model.inner_filters:  # They take the daemon longest, so it is left to compile them alone.
+    if model.inner_filters:  # The daemon is busy compiling these filters, so they are left out here.
         summarise(model, particles, days[0])
         return
     state = init(config, 0, days[0])

@@ -3,13 +3,14 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import orjson
 
 from filter_state.checkpoints.replay import Step
 from filter_state.data.day import Day
 from filter_state.data.series import Series
+from streamer.messages.kinds import KindName
 from streamer.messages.results import Withdrawn, estimate_of, forecast_of
 from streamer.messages.series_names import parse_name
 from streamer.messages.smoothed import latest_reading, smoothed_of
@@ -17,16 +18,14 @@ from streamer.messages.update import Message, Update
 from streamer.settings.method import Method
 from streamer.state.record import Record
 
-Kind = Literal["forecast", "smoothed"]
-
 # A message is written out once, and these fields are then set in its text. The first match is the field
 # itself: a quote inside a name is escaped, and labels come later.
 _REVISION_0, _NO_AS_OF = b',"revision":0', b',"as_of":null'
 
 
 class Publisher:
-    """It adds messages to `update`, and notes them in `record`. With `again`, it adds those that say nothing
-    new as well."""
+    """Adds messages to `update`, and notes their revisions in `record`. A message that equals the last one
+    published is left out, unless `again` is set."""
 
     def __init__(self, method: Method, record: Record, update: Update) -> None:
         self._method, self._record, self._update = method, record, update
@@ -59,8 +58,9 @@ class Publisher:
             )
         self._update.smoothed += self._replace("smoothed", smoothed, again)
 
-    def withdraw(self, *kinds: Kind, estimates_but: range | None = None) -> None:
-        """The last message of these kinds and, if a range is given, the estimates of all other days."""
+    def withdraw(self, *kinds: KindName, estimates_but: range | None = None) -> None:
+        """Withdraws the last message of each of these kinds and, if a range of days is given, the estimates
+        of all days outside it."""
         earlier = set(self._revisions.withdrawals(self._update.region))
         if estimates_but is not None:
             self._revisions.withdraw_estimates(but=estimates_but)
@@ -73,15 +73,15 @@ class Publisher:
             replace(each, labels=self._labels) for each in self._revisions.withdrawals(self._update.region)
         ]
 
-    def _replace(self, kind: Kind, message: Mapping[str, Any] | None, again: bool) -> list[Message]:
-        """For a kind of which only the last message stands."""
+    def _replace(self, kind: KindName, message: Mapping[str, Any] | None, again: bool) -> list[Message]:
+        """Publishes a forecast or a smoothed past in place of the last one. None withdraws the last one."""
         latest = self._revisions.latest[kind]
         if message is None:
             if latest.fingerprint is not None and not self.is_recomputing:
                 self.withdraw(kind)
             return []
         json = self._as_json(message)
-        # Fingerprints were stored before forecasts had a revision.
+        # The first release's forecasts had no revision, and their stored fingerprints must still match.
         if not self.is_recomputing and latest.next_revision(json.replace(_REVISION_0, b"", 1)) is not None:
             self._record.as_of[kind] = self._record.ledger.latest_as_of
         elif not again:

@@ -58,7 +58,8 @@ class Region:
         return self._finish()
 
     def forget(self, order: Forget) -> Update:
-        """Under other settings than the region's own, what is left is computed by the next run, not now."""
+        """Removes reports from the ledger. The results of the rest are computed now if the settings are those
+        under which the region was published, and otherwise by the next run."""
         ledger = self._record.ledger
         if not (forgotten := set(filter(order.covers, ledger.dates()))):
             return self._update
@@ -76,9 +77,10 @@ class Region:
         return self._finish()
 
     def republish(self) -> Update:
-        """Every day's estimate, the last forecast and all withdrawals, under the revisions that they have.
+        """Publishes every day's estimate, the last forecast and all withdrawals again, with their old
+        revisions.
 
-        A result that differs from what was published, as on another type of processor, gets the next.
+        A result that differs from what was published, as on another type of processor, gets a new revision.
         """
         self._check_measure()
         if len(self._series):
@@ -136,6 +138,8 @@ class Region:
         return self._record.stamp not in (None, self._method.stamp)
 
     def _publish_changes(self) -> None:
+        """Compares the series with what it was before the ledger changed, withdraws the days that are gone,
+        and runs the filter from the first day that differs."""
         outdated, self._record.stamp = self._is_outdated(), self._method.stamp
         was_set_aside, self._record.fault = bool(self._record.fault), ""
         old, self._series = self._series, self._method.series(self._record.ledger)
@@ -154,9 +158,9 @@ class Region:
             return
         replay = self._replay()
         start = replay.start(unchanged, expect_head=unchanged == len(old))
-        faults = ["the settings or the algorithm changed"] if outdated else start.faults
-        if faults:
-            log.warning("rebuilding %r from its ledger (%s)", self._name, "; ".join(faults))
+        causes = ["the settings or the algorithm changed"] if outdated else start.misses
+        if causes:
+            log.warning("rebuilding %r from its ledger (%s)", self._name, "; ".join(causes))
             self._update.rebuilds += 1
         elif unchanged < len(old) and not was_set_aside:
             self._update.replays += 1
@@ -200,8 +204,8 @@ class Region:
 
 
 def _deserves_forecast(day: Day) -> bool:
-    """A forecast made inside a total's span is out of date at once. Saturday's is made anyway, because
-    backtests and the coverage metrics score it."""
+    """The days inside a weekly or monthly total arrive together with its last day, whose forecast replaces
+    theirs at once. A Saturday gets one all the same, because backtests and the coverage metrics score it."""
     return day.span > 0 or day.date.isoweekday() == 6
 
 

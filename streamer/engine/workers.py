@@ -24,8 +24,8 @@ Result = TypeVar("Result")
 Tick = Callable[[], None]
 Job = Callable[[Tick], Result]
 Chunk = Sequence[Job[Result]]
-_Answer = Future[list[Result] | None]  # None hands the chunk back.
-_Order = tuple[Chunk[Result], _Answer[Result]]
+_Answer = Future[list[Result] | None]  # None means that the worker failed, and the chunk is run here.
+_Assignment = tuple[Chunk[Result], _Answer[Result]]
 
 START_AFTER_SECONDS = 1.0
 """Starting a process costs about this much, so a run that is over sooner starts none."""
@@ -39,11 +39,11 @@ class Workers(Generic[Result]):
         """The other processes import the jobs' `module` before they take any."""
         self._count, self._module, self._tick = count, module, tick
         self._seconds_alone = 0.0
-        self._others: list[_Other[Result]] = []
+        self._workers: list[_Worker[Result]] = []
 
     def run(self, chunks: Iterable[Chunk[Result]], count: int) -> Iterator[Result]:
         """The results of the `count` chunks' jobs, in order."""
-        ahead: deque[_Order[Result]] = deque()
+        ahead: deque[_Assignment[Result]] = deque()
         try:
             for number, chunk in enumerate(chunks, start=1):
                 ahead.append((chunk, self._assign(chunk, left=count - number)))
@@ -57,19 +57,19 @@ class Workers(Generic[Result]):
 
     def _assign(self, chunk: Chunk[Result], left: int) -> _Answer[Result]:
         answer: _Answer[Result] = Future()
-        other = min((each for each in self._others if each.ready), key=_Other.backlog, default=None)
-        # Others get a few chunks in advance, to keep them busy while this process commits. Near the end they
+        worker = min((each for each in self._workers if each.ready), key=_Worker.backlog, default=None)
+        # Workers get a few chunks in advance, to keep them busy while this process commits. Near the end they
         # get fewer, so that all finish together.
-        if other and other.backlog() < min(_BACKLOG, left / len(self._others)):
-            other.orders.put((chunk, answer))
+        if worker and worker.backlog() < min(_BACKLOG, left / len(self._workers)):
+            worker.inbox.put((chunk, answer))
             return answer
         began = time.perf_counter()
         answer.set_result([job(self._tick) for job in chunk])
         if left:
             self._seconds_alone += time.perf_counter() - began
-            if self._seconds_alone >= START_AFTER_SECONDS and not self._others:
-                self._others = [_Other(self._module) for _ in range(self._count - 1)]
-                for each in self._others:
+            if self._seconds_alone >= START_AFTER_SECONDS and not self._workers:
+                self._workers = [_Worker(self._module) for _ in range(self._count - 1)]
+                for each in self._workers:
                     weakref.finalize(self, each.dismiss)
         return answer
 
@@ -80,11 +80,11 @@ class Workers(Generic[Result]):
         return [job(self._tick) for job in chunk] if results is None else results
 
 
-class _Other(Generic[Result]):
+class _Worker(Generic[Result]):
     """Another process, and the threads that talk to it."""
 
     def __init__(self, module: str) -> None:
-        self.orders: Queue[_Order[Result] | None] = Queue()
+        self.inbox: Queue[_Assignment[Result] | None] = Queue()
         self.ready = self._dismissed = self._is_lost = False
         try:
             self.subprocess = Subprocess(module)
@@ -95,24 +95,24 @@ class _Other(Generic[Result]):
         threading.Thread(target=self._send, daemon=True).start()
 
     def backlog(self) -> int:
-        return self.orders.unfinished_tasks
+        return self.inbox.unfinished_tasks
 
     def dismiss(self) -> None:
         if not self._dismissed:
             self._dismissed = True
             self.subprocess.kill()
-            self.orders.put(None)
+            self.inbox.put(None)
 
     def _send(self) -> None:
-        """An order ahead of the answers, so that the process never waits for the next."""
+        """Sends the next chunk before the last is answered, so that the process never waits for work."""
         sent: Queue[_Answer[Result] | None] = Queue(maxsize=1)
         receiver = threading.Thread(target=self._receive, args=[sent], daemon=True)
         with closing(self.subprocess):
             self.ready = self._attempt(self.subprocess.call, _run, []) is not None
             receiver.start()
-            for chunk, answer in iter(self.orders.get, None):
+            for chunk, answer in iter(self.inbox.get, None):
                 if not answer.set_running_or_notify_cancel():
-                    self.orders.task_done()
+                    self.inbox.task_done()
                     continue
                 if self.ready:
                     self._attempt(self.subprocess.send, _run, chunk)
@@ -123,7 +123,7 @@ class _Other(Generic[Result]):
     def _receive(self, sent: Queue[_Answer[Result] | None]) -> None:
         for answer in iter(sent.get, None):
             answer.set_result(self._attempt(self.subprocess.receive) if self.ready else None)
-            self.orders.task_done()
+            self.inbox.task_done()
 
     def _attempt(
         self, exchange: Callable[..., list[Result] | None], *arguments: object
@@ -134,7 +134,8 @@ class _Other(Generic[Result]):
             return None  # It will fail again in the daemon, where the error belongs.
         except ProcessLost as error:
             was_lost, self._is_lost, self.ready = self._is_lost, True, False
-            self.subprocess.kill()  # Or it and the other thread could wait for each other's pipe.
+            # Otherwise the process and our other thread could each wait on a pipe for ever.
+            self.subprocess.kill()
             if not (self._dismissed or was_lost):
                 log.warning("a worker has failed (%s); going on without it", error)
             return None

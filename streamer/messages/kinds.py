@@ -16,7 +16,8 @@ class ResultKind(NamedTuple):
     table: str
     """Its table in the store, and its list in an `Update`."""
     needs_topic: bool = False
-    """Only the first release's kinds do. An older deployment may have no right to create further topics."""
+    """Whether the daemon refuses to run without its topic. Only the first release's kinds are so, since an
+    older deployment may have no right to create further topics."""
 
 
 ESTIMATE = ResultKind("estimate", "rt", "estimates", needs_topic=True)

@@ -115,7 +115,8 @@ class Withdrawn:
     labels: dict[str, str] | None = field(default=None, compare=False)
 
     def to_json(self) -> bytes:
-        """Until here, `region` is the whole name of the series."""
+        """In this class `region` is the series' whole name. The message has the place and the labels
+        apart."""
         fields = asdict(self) | {"region": parse_name(self.region, list(self.labels or ()))[0]}
         return orjson.dumps({name: value for name, value in fields.items() if name != "labels" or value})
 
@@ -190,7 +191,7 @@ def forecast_of(
 def _entries(draws: Draws, date_field: str, samples: int) -> list[Any]:
     entries = [{date_field: date, "mean": mean, "quantiles": q} for date, mean, q in draws.predictions()]
     if samples:
-        # Neighbouring paths share their parameters, so the samples are spread over them all.
+        # Neighbouring paths may share their parameters, so the samples are taken at even intervals.
         chosen = (np.arange(samples) + 0.5) * draws.counts.shape[1] // samples
         paths = tidied(np.ascontiguousarray(draws.counts[:, chosen.astype(int)], np.float64))
         for entry, counts in zip(entries, paths.tolist(), strict=True):

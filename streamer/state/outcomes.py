@@ -13,7 +13,7 @@ WEEKS = 12
 _KEPT_FROM_A_BATCH = 2 * WEEKS + 3  # Half a year, for the page; more would slow a backfill.
 # Whole-number intervals around a handful of cases hold far more than their nominal share.
 _SMALLEST_MEDIAN = 10
-# A monthly feed has forecasts on Saturdays too, which must not displace that of the month.
+# A monthly feed also has forecasts of weeks. If a week and a month end on one day, the month's row is kept.
 _SAVE = """
 INSERT INTO outcomes (region, week_ending, days, median, lo50, hi50, lo95, hi95)
 VALUES (?, ?, ?, ?, ?, ?, ?, ?)
@@ -40,7 +40,7 @@ def save_outcomes(database: sqlite3.Connection, update: Update) -> None:
 
 
 def drop_outcomes(database: sqlite3.Connection, region: str, withdrawn: dt.date) -> None:
-    """Those of the period that holds a withdrawn day, and of a forecast made on it."""
+    """Drops the outcome of the period that holds a withdrawn day, and of a forecast made on that day."""
     database.execute(
         "DELETE FROM outcomes WHERE region = ?1 AND week_ending BETWEEN ?2 AND date(?2, days || ' days')",
         (region, withdrawn.isoformat()),
@@ -48,7 +48,8 @@ def drop_outcomes(database: sqlite3.Connection, region: str, withdrawn: dt.date)
 
 
 def _at_period_ends(forecasts: list[Message]) -> list[Message]:
-    """The last one of each Saturday, and of each day that ends a week or month of the feed."""
+    """The last forecast made on each Saturday, and on each day that ends one of the feed's own weeks or
+    months."""
     # Parsing every day's forecast to find that field would slow a backfill.
     own = {each.date: each for each in forecasts if b'"periods":[' in each.json}
     saturdays = {each.date: each for each in forecasts if each.date.isoweekday() == 6}

@@ -75,7 +75,7 @@ class Record:
         self.as_of: dict[str, int | None] = {
             kind.name: header.get(f"{kind.name}_as_of") for kind in LATEST_ONLY
         }
-        """Of the last message of each kind."""
+        """The `as_of` of the last message of each kind, as an ordinal."""
         self.split_by: list[str] = header.get("split_by", [])
         self.revisions = Revisions(header, parts)
         self.fault = parts.get(FAULT, b"").decode(errors="replace")
@@ -83,7 +83,8 @@ class Record:
         self._unchanged_rows: int = header.get("rows", 0)
         self._stored_pages = range(math.ceil(self._unchanged_rows / PAGE_ROWS))
         self.ledger = from_pages([part(parts, f"{LEDGER_PREFIX}{number}") for number in self._stored_pages])
-        """Set it only to a longer one with the same first rows; `replace_ledger` takes any."""
+        """Only its new rows are stored, so set it only to a ledger that adds to it. Use `replace_ledger` for
+        any other."""
         if len(self.ledger) != self._unchanged_rows:
             raise DamagedError(f"it has {len(self.ledger):,} reports of {self._unchanged_rows:,}")
         if any(name.startswith(HELD_PREFIX) for name in parts):

@@ -28,7 +28,7 @@ def fingerprint_of(message: bytes) -> int:
 
 @dataclass
 class Latest:
-    """A kind of message of which only a region's last one stands: its forecast, or its smoothed history."""
+    """The revisions of a region's forecast or smoothed past, of which only the last message stands."""
 
     times_published: int = 0
     fingerprint: int | None = None
@@ -132,7 +132,8 @@ def page_from(part: bytes) -> Integers:
 
 
 def unknown_page(times_published: int) -> bytes:
-    """In place of one that is lost: any of its days may stand, at any revision below `times_published`."""
+    """A page to replace one that is lost. It assumes that each of its days may have been published so many
+    times, so that no revision is used twice."""
     return _packed(np.full((PAGE_DAYS, 2), (times_published, 0), np.int64))
 
 

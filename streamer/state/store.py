@@ -81,11 +81,12 @@ class Store:
         return regions
 
     def recorded_regions(self) -> list[str]:
-        """With the forgotten ones, whose revisions are kept."""
+        """All regions with a record. That includes forgotten ones, whose revisions are kept."""
         return [region for (region,) in self.database.execute("SELECT DISTINCT region FROM parts")]
 
     def regions_without_results(self) -> list[str]:
-        """Those whose parts came from another instance, and that have not been recomputed."""
+        """Regions whose record came from another instance through Kafka, and whose results have not yet been
+        computed for this store."""
         query = "SELECT region FROM regions WHERE fingerprint IS NULL"
         return [region for (region,) in self.database.execute(query)]
 
@@ -139,13 +140,14 @@ class Store:
         )
 
     def replace_record(self, region: str, parts: Mapping[str, bytes]) -> None:
-        """In a transaction of its own. Its results go, since they may not be those of these parts."""
+        """In a transaction of its own. The region's stored results are dropped, since they may not follow
+        from the new parts."""
         with self.transaction():
             self.drop([region])
             self.save_parts(region, parts)
 
     def notes(self, prefix: str) -> dict[str, str]:
-        """Those whose keys start so, by the rest of their keys."""
+        """The notes whose keys start with `prefix`, by the rest of their keys."""
         rows = self.database.execute("SELECT key, value FROM notes WHERE instr(key, ?) = 1", (prefix,))
         return {key.removeprefix(prefix): value for key, value in rows}
 

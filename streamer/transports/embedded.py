@@ -72,10 +72,11 @@ class Embedded:
         self._tally = Tally()
         self._pooling: Pooling | None = None
         self._as_of: dt.date | None = None
-        """Of the batch in hand."""
+        """The latest `as_of` in the batch that is being processed."""
 
     def run(self, path: Path | None, *, follow: bool = False, tell: Tell | None = None) -> Tally:
-        """Process `path` (None is standard input) until it ends or `stop` is set. `tell` hears the reader."""
+        """Process `path` (None is standard input) until it ends or `stop` is set. `tell` is told how the
+        input is read."""
         with self._outbox, suppress(Stopped):
             self._process(path, follow, tell)
         return self._tally
@@ -137,7 +138,8 @@ class Embedded:
             self._outbox.deliver()
 
     def _read_again(self, path: Path, source: str, series: set[str]) -> None:
-        """The whole file, for these series alone. Its rejections were published when it was first read."""
+        """After a repair, reads the whole file again for the repaired series alone. The file's rejections
+        were published when it was first read."""
         self._engine.check_split(self._store.regions())
         received: list[Received] = []
         try:
@@ -175,7 +177,7 @@ class Embedded:
             self._publish_pooled(self._pooling.round(unfinished=self._as_of))
         progress_before, handled = self._tally.progress or 0.0, 0
         for updates, is_last in self._chunks(self._engine.process(received)):
-            rejected += [refusal for update in updates for refusal in update.rejected]
+            rejected += [rejection for update in updates for rejection in update.rejected]
             handled += sum(update.accepted + update.duplicates for update in updates)
             if batch.progress is not None:
                 share = 1.0 if is_last else handled / len(received)
@@ -190,7 +192,8 @@ class Embedded:
                 return
 
     def _notes(self, batch: Batch, source: str, handled: int, rejected: Sequence[Rejected]) -> dict[str, str]:
-        """Where to resume; and, if all so far was rejected, why, so that running it again fails again."""
+        """The notes to commit with a batch: where to resume and, if every report so far was rejected, why. A
+        second run on such a file reads nothing new, and needs the reason to fail in the same way."""
         if batch.bookmark is None:
             return {}
         notes = {BOOKMARK + source: batch.bookmark}
@@ -222,7 +225,7 @@ class Embedded:
         if not (updates or rejected or notes):
             return
         began = time.perf_counter()
-        lines = defaultdict(list, {REJECTED: [refusal.to_json() for refusal in rejected]})
+        lines = defaultdict(list, {REJECTED: [rejection.to_json() for rejection in rejected]})
         for update in updates:
             for stream, own in update.lines().items():
                 lines[stream] += own

@@ -70,7 +70,8 @@ class Outbox:
             unstage(self._store.database)
 
     def _claim_folder(self) -> None:
-        """Again if the lock's file has gone, as when the whole folder is emptied or rotated."""
+        """Takes the folder's lock. It is taken anew if its file has gone, as when the whole folder is emptied
+        or rotated."""
         path = self._folder / LOCK
         with suppress(OSError):
             if self._locked_file and os.path.samestat(self._locked_file, path.stat()):

@@ -29,8 +29,9 @@ IMPORTS  Imported cases a day.
 def counts_of(
     rows: Floats, reading: Floats, counted: Integers, before: int, after: int
 ) -> tuple[Floats, float]:
-    """From a series' last rows and their reading, whose `counted` days have a count, with so many empty days
-    added at each end. Also the log of the rate that one case stands for, which is 0 for a feed of counts."""
+    """The table of counts, from a series' last `rows` and their `reading`. `counted` lists the days that have
+    a count, and empty days are added `before` and `after`. Also returns the log of the rate that one case
+    stands for, which is 0 for a feed of counts."""
     days, ends, sampled = before + len(reading) + after, before + counted, reading[counted, read.SAMPLED]
     counts, has_values = np.zeros((FIELDS, days)), bool(np.count_nonzero(sampled != 1))
     _fill(counts, rows, reading, before, has_values)
@@ -75,8 +76,8 @@ def _fill(counts: Floats, rows: Floats, reading: Floats, before: int, has_values
 def working_error(counts: Floats, t: int, mean: float, is_first: bool) -> tuple[float, float]:
     """By how much the count of day `t` says that the log of its mean is too low, and the variance of that.
 
-    They have the slope of the true log-likelihood at `mean`, so they lead to its mode. The first guess may
-    be far off, so there the count's own log stands in, as in fitting a generalised linear model.
+    These are the working response and weight of iteratively reweighted least squares, as in fitting a
+    generalised linear model. The first guess may be far off, so in that round the count's own log is used.
     """
     count, dispersion, ignored = counts[LOCAL, t], counts[DISPERSION, t], counts[IGNORED, t]
     if is_first:
@@ -95,7 +96,7 @@ def working_error(counts: Floats, t: int, mean: float, is_first: bool) -> tuple[
 
 @kernel
 def _chance_at_bound(bound: int, mean: float) -> float:
-    """That a Poisson count which is at most `bound` is just that."""
+    """P(count = bound | count <= bound), for a Poisson count."""
     term = total = 1.0
     while bound and term > _NEGLIGIBLE and total * _NEGLIGIBLE < 1:
         term *= bound / mean

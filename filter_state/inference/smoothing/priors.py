@@ -13,7 +13,8 @@ _VAGUE_VARIANCE = 1.0  # Of the first log Rt, and of a step of unknown size.
 
 
 class Priors:
-    """They are written into the renewal's steps: at first a random walk, with a variance for each day."""
+    """Writes a prior for log Rt into the renewal's linear steps. At first it is a random walk with a variance
+    for each day, which `sharpen_steps` turns into a few jumps. `assume_waves` replaces it."""
 
     def __init__(self, renewal: Renewal, generation_days: float, tuning: SmootherConstants) -> None:
         self._renewal, self._scale, self._tuning = renewal, generation_days, tuning
@@ -26,16 +27,19 @@ class Priors:
         rows[renewal.counted[-1] + 1 :, NEW_RT, LOG_RT] = math.exp(-1 / tuning.calm_days)
 
     def sharpen_steps(self, posterior: Posterior) -> None:
-        """MacKay's update, as in sparse Bayesian learning: variance gathers where the counts ask for it."""
+        """MacKay's update, as in sparse Bayesian learning: a day's variance grows if the counts show a jump
+        in Rt on it, and shrinks otherwise."""
         variances, tuned = self._renewal.steps.variances, (self._tuning.step_threshold, self._daily_variance)
         _sharpen(variances, self._step_variances, posterior.scores, posterior.informations, *tuned)
 
     def cost_of_steps(self, posterior: Posterior) -> Floats:
-        """By day. They were placed to suit the counts, so each of their degrees of freedom is paid for."""
+        """For each day, a penalty on the log evidence. The jumps were fitted to the counts, so each effective
+        degree of freedom is charged for, as in an information criterion."""
         return np.asarray(self._tuning.step_cost * self._step_variances * posterior.informations[:, NEW_RT])
 
     def assume_waves(self, sd: float, days: float) -> None:
-        """A damped oscillator, driven by noise."""
+        """Makes log Rt a damped oscillator that is driven by noise, with this SD and a period of 2 pi
+        `days`."""
         slots, rows, _, variances = self._renewal.steps
         variance, damping = self._scale * sd**2, 2 * self._tuning.damping / days
         slots[0, NEW_SLOPE] = slots[self._renewal.moving, NEW_SLOPE] = SLOPE

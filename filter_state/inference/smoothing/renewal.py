@@ -21,9 +21,14 @@ from filter_state.kernels.compiler import Floats, kernel, primitive
 from filter_state.kernels.rows import LANES
 
 SLOPE, LOG_RT, REPORTING, TOTAL, RESULT, INFECTIONS = range(6)
-"""The state's slots: log Rt and its slope; the log level of reporting; how far the log of a count's mean so
-far is from the guess; the same for a day's infections as they are reported; and, from INFECTIONS on, a ring
-of the same for the latest days' infections."""
+"""The slots of the Kalman filter's state. The last three are logs, less the log of the guess.
+
+SLOPE, LOG_RT  Log Rt's daily change, and log Rt.
+REPORTING      The log of the level of reporting.
+TOTAL          The expected count so far, of a total of several days.
+RESULT         A day's infections at the level of reporting, as they are published.
+INFECTIONS     From here on, a ring buffer of the latest days' infections.
+"""
 NEW_SLOPE, NEW_RT, SHIFT, INFECT, COUNT, PUBLISH = range(6)
 """A day's steps."""
 
@@ -70,7 +75,7 @@ class Renewal:
         self._imports = np.convolve(counts[count.IMPORTS], generation)
         self._guess = np.zeros((2, days))  # The logs of the infections and of the level of reporting.
         self.log_infections = self._guess[0]
-        """As guessed, in the unit of the first reports."""
+        """The guess, at the level of reporting that the first reports had."""
         shape = days, PUBLISH + 1
         self.steps = Steps(
             np.full(shape, SKIPPED), np.zeros((*shape, INFECTIONS + ring)), *np.zeros((2, *shape))
@@ -93,7 +98,7 @@ class Renewal:
 
 @kernel
 def _lay_out(steps: Steps, counts: Floats, intervals: Intervals) -> None:
-    """What does not depend on the guess."""
+    """Fills in the parts of the steps that do not depend on the guess."""
     (slots, rows, _, variances), (_, _, lag, history, ring) = steps, intervals
     for t in range(len(slots)):
         rows[t, SHIFT, REPORTING] = rows[t, PUBLISH, REPORTING] = 1
@@ -144,8 +149,9 @@ def _renew(
     clustering: float,
     is_first: bool,
 ) -> None:
-    """`levels` are the exponentials of `guess`. Imports and chance matter by the number of infections, so
-    the first round leaves them out."""
+    """Linearises each day's renewal equation and count around `guess`, whose exponentials are `levels`. The
+    effects of imports and of demographic noise depend on the number of infections, which the first round does
+    not know yet, so it leaves them out."""
     (slots, rows, offsets, variances), (generation, delay, lag, history, _) = steps, intervals
     log_infections, log_reporting, total = guess[0], guess[1], 0.0
     infections, reporting = levels[0], levels[1]

@@ -1,5 +1,8 @@
 """The default model: a level and a growth rate, seen through a feed's habits. docs/models.md has the method,
-and `models/constants.py` every tuned number.
+and `models/constants.py` every tuned number and the terms turn, shift, outlier and silent.
+
+The filter's outer layer is a few fixed points over the parameters. Each has an inner filter, which is a
+mixture of Gaussians. In kernels, `past` is the memory and `c` the constants.
 
 model        as the filters know it             parameters   the outer layer
 filtering    a day's step                       hypotheses   what the day's report may be

@@ -22,7 +22,7 @@ from filter_state.models.surveillance.gaussians import (
     WEIGHT,
 )
 from filter_state.models.surveillance.generation import FASTEST_GROWTH
-from filter_state.models.surveillance.hypotheses import Hypothesis, Report
+from filter_state.models.surveillance.hypotheses import CountReport, Hypothesis
 from filter_state.models.surveillance.parameters import DAMPING, DISPERSION, INFECTIONS_PER_CASE, VOLATILITY
 from filter_state.models.surveillance.values import sampled_share
 
@@ -30,22 +30,25 @@ BRANCHES = 7
 NOTHING, SMALL_TURN, LARGE_TURN, SMALL_SHIFT, LARGE_SHIFT, SMALL_OUTLIER, LARGE_OUTLIER = range(BRANCHES)
 REMEMBERED_COUNTS = 11
 OUTLIER_BIT, SHIFT_BIT, CAUGHT_UP_BIT = 1, 2, 4**REMEMBERED_COUNTS
-"""A Gaussian's EVENTS has the first two for each of so many counts, the newest lowest, and the third for
-today's. A single-precision number holds no more."""
+"""The bits of a Gaussian's EVENTS. It has an outlier bit and a shift bit for each of the last
+REMEMBERED_COUNTS counts, the newest lowest, and one bit for whether today's count made up for a gap. A
+single-precision number has room for no more."""
 LARGE_JUMP_SD = 3.0
-"""Of the log of a large shift or outlier: so wide that no count is impossible."""
+"""The SD of the log of a large shift or outlier. It is so wide that no count is impossible."""
 SUMS = 5
 TOTAL, ODD, SQUARED, SCORE, INFORMATION = range(SUMS)
 """Sums over branches, of the weight times: 1; whether it is an outlier or a shift; the count's likelihood;
 and the score and Fisher information of the log of the dispersion."""
 
-# Six numbers hold a covariance matrix of the level, the growth rate and what the count measures.
+# A covariance matrix of the level (l), the growth rate (g) and the log that the count measures (m), in the
+# order ll, lg, gg, lm, gm, mm.
 Covariances = tuple[float, float, float, float, float, float]
 
 
 @primitive
 def level_variance(daily_cases: float, infections_per_case: float, dispersion: float, c: Any) -> float:
-    """Of a day's step in the level. Among few people, who happens to infect whom matters."""
+    """The variance of the level's daily step. It is larger among few infections, where chance matters
+    more."""
     return float(c.clustering / (infections_per_case * daily_cases + 1) + c.wander * dispersion)
 
 
@@ -59,7 +62,7 @@ def turn_scale(growth: float, c: Any) -> float:
 def branch(
     mixture: Floats,
     theta: Floats,
-    report: Report,
+    report: CountReport,
     hypothesis: Hypothesis,
     c: Any,
     branches: Floats,
@@ -72,7 +75,8 @@ def branch(
     (to_level, to_growth, to_measure), turns, steps = _responses(kept, report.days, max(hypothesis.covers, 1))
     sampled, one_case = guess * report.sampled, 1 / (guess * report.usually_sampled)
     chances, terms = _chances(hypothesis, report.days, c), count_terms(sampled * report.cases)
-    # A value above 0 has a density, which has to be in the same unit for all the outer points.
+    # Each outer point turns a value into cases by its own guess. Their likelihoods can be compared only as
+    # densities of the value itself.
     jacobian = guess if report.cases else 1.0
     noise = count_variance(theta[DISPERSION], hypothesis.exposure, hypothesis.doubt)
     offset, dispersed = math.log(sampled * hypothesis.exposure) - noise / 2, noise - hypothesis.doubt
@@ -135,7 +139,8 @@ def _chances(hypothesis: Hypothesis, days: int, c: Any) -> Floats:
     chances = np.empty(BRANCHES)
     shift = c.shift_chance * days * hypothesis.may_shift
     outlier = c.outlier_chance / math.sqrt(days) * hypothesis.may_be_outlier  # A total dilutes an odd day.
-    # As odds against nothing, so that they stay probabilities over any number of days.
+    # These are odds against NOTHING, scaled below, so that they add up to a probability however many days the
+    # report covers.
     chances[NOTHING] = 1
     chances[SMALL_TURN], chances[LARGE_TURN] = c.small_turn_chance * days, c.large_turn_chance * days
     chances[SMALL_SHIFT], chances[LARGE_SHIFT] = shift * (1 - c.large_jump_share), shift * c.large_jump_share
@@ -151,7 +156,7 @@ def _chances(hypothesis: Hypothesis, days: int, c: Any) -> Floats:
 def _widened(
     base: Covariances, kind: int, rate: float, turns: Covariances, days: int, c: Any
 ) -> tuple[Covariances, int]:
-    """With this kind of event on any one of the days; and the event's bit."""
+    """The covariances if this kind of event happened on one of the days, and the event's bit."""
     if kind == NOTHING:
         return base, 0
     if kind <= LARGE_TURN:
@@ -167,8 +172,13 @@ def _widened(
 def _responses(
     kept: float, days: int, covers: int
 ) -> tuple[tuple[float, float, float], Covariances, Covariances]:
-    """What the first growth rate adds to the last level, the last growth rate and the count's log; and the
-    covariances of those three from a unit of noise on each day, in the growth rate and in the level."""
+    """How a report of several `days` carries the state forward, when a share `kept` of the growth rate
+    survives each day.
+
+    The first result is the effect of the starting growth rate on the final level, the final growth rate and
+    the count's log. The other two are the covariances of those three from unit noise on each day: in the
+    growth rate, and in the level.
+    """
     turns = steps = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     level = measure = 0.0
     growth = 1 / kept

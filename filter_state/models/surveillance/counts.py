@@ -7,14 +7,15 @@ from filter_state.kernels.compiler import kernel, primitive
 _NORMAL_FROM = 20.0
 """From this count on, its likelihood is as good as normal in the log."""
 _WIDEST_EXPANSION = 8.0
-"""The next terms are a series in the variance. Beyond this, they could make a variance negative."""
+"""The corrections to Laplace's method are a power series in the variance. For a larger variance than this,
+they could give a negative one."""
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
 @primitive
 def count_variance(dispersion: float, exposure: float, doubt: float) -> float:
-    """Of a regular count's log, beyond Poisson's.
-    Some of the noise averages out over the days in a report."""
+    """The variance of a regular count's log, beyond Poisson's. Some of the noise averages out over the days
+    in a report."""
     return float(dispersion / math.sqrt(exposure) + doubt)
 
 

@@ -47,10 +47,11 @@ from filter_state.models.surveillance.parameters import DISPERSION, INFECTIONS_P
 from filter_state.models.surveillance.repeats import without_repeat
 
 SURE_ZEROS, DISPROOF = 14, 10
-"""Fewer days of zeros are read anew as silence, if the next count is so many times what they led one to
-expect."""
+"""A run of fewer than SURE_ZEROS zeros is taken for silence after all, if the next count is DISPROOF times
+what the zeros led the filter to expect."""
 MOST_GAUSSIANS = 24
-"""Of a point's M. Merging costs their square, and more add next to nothing."""
+"""An inner filter uses no more, whatever the settings allow. The cost of merging grows with their square, and
+more add next to no accuracy."""
 _LEAST_LIKELIHOOD = 1e-150
 
 
@@ -88,8 +89,9 @@ def absorb(
 def _disproves_zeros(theta: Floats, weights: Floats, gaussians: Floats, past: Any, row: Floats) -> bool:
     """Whether a count shows that the zeros before it were silence, and the level was misjudged.
 
-    Zeros after a feed's first count mean that it too may have held several days. Zeros that were believed are
-    in doubt if they were few, or began as silence, and are followed by far more cases than were expected.
+    If zeros follow a feed's very first count, that count may have been a total of several days too. Otherwise
+    the question arises only for zeros that the filter took as true. They are disproved if they were few, or
+    began as silence, and far more cases follow than were expected.
     """
     span = row[day.SPAN]
     if not (past.zeros and span and row[day.CASES] > 0):
@@ -103,8 +105,9 @@ def _disproves_zeros(theta: Floats, weights: Floats, gaussians: Floats, past: An
 
 @kernel
 def _start(theta: Floats, gaussians: Floats, past: Any, row: Floats, c: Any) -> None:
-    """Growth is as after a turn, large or small: a Gaussian for each. The level is the count's, shared with
-    any zeros before it. Two more Gaussians hold that their cases were lost."""
+    """Starts each inner filter from the count. One Gaussian has the growth of a large turn and one that of a
+    small turn. If zeros came before the count, both assume that it includes their cases, and two more
+    Gaussians assume that those cases were lost."""
     past.gap, past.gap_kind = past.zeros, ZEROS
     for earlier in past.reading[max(KEPT_DAYS - int(past.zeros), 0) :]:
         earlier[COVERS], earlier[OUTLIER], earlier[SHIFT], earlier[SILENT] = 0, 0, 0, 1
@@ -180,10 +183,12 @@ def _weigh(theta: Floats, weights: Floats, gaussians: Floats, past: Any, row: Fl
 
 @kernel
 def _revise_events(weights: Floats, gaussians: Floats, past: Any, caught_up: bool) -> None:
-    """Which of the latest counts were outliers or shifts is what the Gaussians now say, by their weights.
+    """Updates the reading's probabilities that the latest counts were outliers or shifts, from the Gaussians'
+    EVENTS and weights.
 
-    Whether a count `caught_up` is written down for good. To a Gaussian that holds otherwise, what is written
-    is an outlier, and may be at another level than the counts before it.
+    Whether a count `caught_up` on a gap is decided once, on its day. For a Gaussian that assumed the
+    opposite, the count as the reading has it is marked as both an outlier and a shift.
+
     """
     inner, chances = gaussians.shape[1] // len(weights), np.zeros((REMEMBERED_COUNTS, 2))
     for i in range(gaussians.shape[1]):

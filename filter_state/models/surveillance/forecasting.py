@@ -20,10 +20,11 @@ from filter_state.models.surveillance.reporting import reported
 from filter_state.models.surveillance.values import COUNTS
 
 FADED_DAYS = 90
-"""Each path's own rate of fading gains a floor that rises with time, and is the median rate after so many
-days. So none grows for ever, and runs away with the mean."""
+"""Every path's fading has a floor that rises with time, and reaches the median fading after so many days.
+Otherwise a few paths would grow for ever, and dominate the mean."""
 LEAST_LEFT = 0.1
-"""Of the people. More cases than people can be reported, as when many are infected twice."""
+"""At least this share of the population can still fall ill, whatever the past cases add up to, since people
+can be infected twice."""
 _FASTEST, _MOST_COUNT, _MOST_OVER_RECORD = f32(FASTEST_GROWTH), 1e11, 1e5
 
 
@@ -63,9 +64,9 @@ def draw_counts(
 def _trusted(key: int, states: Floats, past: Any, today: int, c: Any) -> tuple[Floats, Floats]:
     """The onsets and growth rates that the paths start from.
 
-    Growth that is poorly known is carried on only in part, from the middle of the last count's days. And
-    while a feed is new, its growth may be only that of its reporting: some paths start flat from the count
-    before.
+    The less certain the growth rate is, the more it is shrunk towards 0, starting from the middle of the days
+    that the last count covered. While a feed is new, its growth may be only that of its reporting, so some
+    paths start with no growth, from the level of the count before the last.
     """
     onsets, growth = states[ONSETS].copy(), states[GROWTH_RATE].copy()
     lag = max(today - past.counted_on, 0) + (past.span - 1) / 2
@@ -74,7 +75,7 @@ def _trusted(key: int, states: Floats, past: Any, today: int, c: Any) -> tuple[F
     doubt = c.trusted_reports / (c.trusted_reports + max(past.reports - 1, 0) ** 2)
     for i in range(len(onsets)):
         kept, days = (ZERO, f32(lag + past.span)) if uniform(key, i) < doubt else (trust, f32(lag))
-        # Going back along a steep fall must not lead higher than the series has been.
+        # Undoing a steep fall raises the level, which must not pass the series' record.
         onsets[i] = min(onsets[i] * exp((kept - ONE) * growth[i] * days), max(onsets[i], record))
         growth[i] *= kept
     return onsets, growth
@@ -101,7 +102,8 @@ def _expected_cases(
     added, introductions = f32(ADDED_CASES * past.one_case), f32(c.introductions * past.one_case)
     clustering, wander, per_case = f32(c.clustering), f32(c.wander), f32(1 / past.one_case)
     pull, most_slowing = f32(before.season_weight * c.season_pull), f32(c.most_slowing)
-    # Among few cases, a turn starts a cluster. A week of each would make up the usual cases.
+    # Where cases are few, a turn also starts a cluster of new ones. Its size is such that clusters that last
+    # a week would add up to the series' usual cases.
     cluster = f32(min(before.usual_cases / (7 * c.small_turn_chance), past.one_case))
     most = f32(_MOST_COUNT if past.measure == COUNTS else max(_MOST_COUNT, _MOST_OVER_RECORD * before.record))
     for ahead in range(horizon):
@@ -115,7 +117,8 @@ def _expected_cases(
             rate, level = growth[i], log(onsets[i] + added)
             fades = theta[DAMPING, i] + ramp * (fadings[i] + least) * (fading + fast_fading * abs(rate))
             rate += fades / (ONE + fades) * (season_growth - rate) + pull * (season - level)
-            # The ceiling and the usual level hold a lively series back more than a calm one.
+            # The brake and the reversion are in proportion to the volatility, so a calm series feels little
+            # of them.
             crowding = onsets[i] * per_record - usual_crowding
             slowing = volatilities[i] * (brake * crowding + reversion * (level - usual))
             rate += volatilities[i] * z[i] - (slowing if slowing < most_slowing else most_slowing)

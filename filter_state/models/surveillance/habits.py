@@ -47,7 +47,7 @@ def habitual_silence(past: Any, ordinal: int, c: Any) -> float:
             total, silent = total + weight, silent + weight * past.reading[row, SILENT]
             weight *= c.habit_decay
     rate = silent / total if total else 0.0
-    # A habit is nearly always or nearly never kept, so the rate is pushed towards its ends.
+    # Feeds are silent on a weekday nearly always or nearly never, so the rate is pushed towards 0 or 1.
     return float(c.silence_chance + (1 - 2 * c.silence_chance) * rate * rate * (3 - 2 * rate))
 
 
@@ -69,11 +69,12 @@ def persistence(past: Any, c: Any) -> float:
 
 @kernel
 def catch_up_chance(past: Any, c: Any) -> float:
-    """That the next count holds the gap's cases too.
+    """The probability that the next count includes the cases of the gap before it.
 
-    A misjudged habit can confirm itself: if every count follows a gap, "not made up for" fits just as well,
-    at a higher level. So no habit is trusted in full. And zeros are taken to be lost only if the two days
-    before them both had counts, which show the true level.
+    A wrongly learnt habit can confirm itself: if every count follows a gap, then "the gap's cases are lost"
+    fits just as well, at a higher level. So a learnt habit is given only half of the weight. For zeros it is
+    used only if the two days before them both had counts, which show the true level.
+
     """
     if past.gap_kind == ABSENT:
         return float((0.5 + past.catch_up[ABSENT]) / 2)
@@ -134,8 +135,9 @@ def learn_weekday(past: Any, growth: float, dispersion: float, c: Any) -> None:
 
 @kernel
 def _restore_mean(past: Any, is_seen: Floats) -> None:
-    """The shares average 1, and the least certain give way most. Those of days that no count has covered stay
-    as they are, or they would gather the others' errors with nothing to correct them."""
+    """Scales the weekday shares to average 1 again, changing the least certain most. A weekday that no count
+    of this week covered keeps its share, or it would collect the others' errors with nothing to correct
+    them."""
     excess, give = -7.0, 0.0
     for weekday in range(7):
         excess += past.shares[weekday]

@@ -11,16 +11,18 @@ from filter_state.models.surveillance.values import COUNTS
 
 HYPOTHESES = 4
 OWN_DAYS, CAUGHT_UP, SILENCE, TRICKLE = range(HYPOTHESES)
-"""The last two are both a silent feed."""
+"""The count holds its own days' cases; those of a gap before it too; none, as the feed is silent; or the few
+that a silent feed lets through."""
 LONGEST_SILENCE = 21
-"""Days. After more zeros than this, and than two reports or usual gaps, the cases are taken to have ended."""
+"""In days. A run of zeros is taken as true once it is longer than this, and twice as long as the feed's
+reports and its usual gaps."""
 
 
-class Report(NamedTuple):
+class CountReport(NamedTuple):
     """What all the hypotheses share."""
 
     days: int
-    """Since the Gaussians last moved."""
+    """How many days have passed since the Gaussians last moved."""
     cases: float
     """The count; 0 if there is none."""
     is_bound: bool
@@ -29,7 +31,8 @@ class Report(NamedTuple):
     """The share of the cases that a value's sample holds; 1 for a count."""
     usually_sampled: float
     size_is_learnt: bool
-    """Whether both are to be multiplied by the outer point's own guess."""
+    """Whether the sample's size is unknown, so that each outer point multiplies both shares by its own
+    guess."""
 
 
 class Hypothesis(NamedTuple):
@@ -37,24 +40,24 @@ class Hypothesis(NamedTuple):
     covers: int
     """How many days' cases the count holds; 0 if it says nothing."""
     exposure: float
-    """The same in average days, given the weekdays' shares."""
+    """How many average days those amount to, given the weekdays' shares."""
     doubt: float
-    """The variance of the count's log from what is not known of the feed."""
+    """The variance of the count's log that comes from uncertain weekday shares and from nowcasting."""
     may_shift: bool
     may_be_outlier: bool
 
 
 @kernel
-def report_of(past: Any, row: Floats) -> Report:
+def report_of(past: Any, row: Floats) -> CountReport:
     is_bound = row[day.AT_MOST] >= 0
     count = row[day.AT_MOST] if is_bound else row[day.CASES] if row[day.CASES] >= 0 else 0.0
     days, usual = int(past.waiting) + 1, float(past.sampled)
-    return Report(days, count, is_bound, row[day.DENOMINATOR], usual, past.size_is_learnt > 0)
+    return CountReport(days, count, is_bound, row[day.DENOMINATOR], usual, past.size_is_learnt > 0)
 
 
 @kernel
 def hypotheses_of(past: Any, row: Floats, c: Any) -> tuple[Hypothesis, Hypothesis, Hypothesis, Hypothesis]:
-    """Those that the count rules out have no chance."""
+    """In the order OWN_DAYS, CAUGHT_UP, SILENCE, TRICKLE. One that the count rules out has the chance 0."""
     ordinal, span, is_bound = int(row[day.ORDINAL]), int(row[day.SPAN]), row[day.AT_MOST] >= 0
     none = _no_count(0.0, False)
     if not (row[day.CASES] >= 0 or is_bound):
@@ -62,14 +65,15 @@ def hypotheses_of(past: Any, row: Floats, c: Any) -> tuple[Hypothesis, Hypothesi
     own, own_doubt = habits.exposure(past, ordinal, span)
     is_zero = row[day.CASES] == 0 and not is_bound
     if past.measure != COUNTS:
-        # Nothing is held back, but a 0 may stand for a value that is missing. That is an outlier.
+        # A feed of values never catches up on a gap. But its 0 may stand for a missing value, which is
+        # treated as an outlier.
         value = Hypothesis(1 - c.silence_chance, span, own, own_doubt + row[day.DOUBT], True, True)
         return value, none, Hypothesis(c.silence_chance * is_zero, 0, 1.0, 0.0, False, True), none
 
     follows_zeros = past.gap_kind == ZEROS or past.zeros > 0
     has_ended = is_zero and follows_zeros and past.gap >= max(LONGEST_SILENCE, 2 * max(span, past.usual_gap))
     habit = habits.habitual_silence(past, ordinal, c) if span == 1 else c.silence_chance
-    # A break with the habit tends to last, whichever way it goes.
+    # An unusual silence tends to go on, and so does unusual reporting on days that used to be silent.
     lasts = habits.persistence(past, c) ** math.sqrt(span)
     silence = 0.0 if has_ended else max(habit * (1 - past.unusual_count * lasts), past.outage * lasts)
     # A total says which days it holds, so it makes up for zeros but not for absent days.

@@ -1,8 +1,8 @@
 """Imported cases infect others, but were not infected here. So Rt is multiplied by the local share of cases.
 
 That is exact while the share is steady. When imports jump, the filter sees an outlier or a shift and no
-growth, and the cases that they go on to infect are still to come. Rt is then likely to be as the earlier
-share had it.
+growth, and the cases that they go on to infect are still to come. The share from before the jump then gives
+the better Rt, so the posterior is a mixture of both.
 """
 
 from typing import Any
@@ -18,7 +18,7 @@ from filter_state.models.surveillance.memory import recalled
 LOCAL, IMPORTED = range(2)
 ENOUGH_CASES = 30
 """The share is taken from the last few days, or from as many as hold so many cases."""
-_DECAY, _SLOWEST_DECAY = 0.8, 0.97  # A day.
+_DECAY, _SLOWEST_DECAY = 0.8, 0.97  # What is left of a past case's weight after a day.
 _DISTURBANCE_DECAY, _CALM = 0.93, 0.25  # So a jump is remembered for about three weeks.
 
 
@@ -45,7 +45,8 @@ def note_imports(past: Any, row: Floats) -> None:
 
 @kernel
 def local_shares(memory: Floats, count: int) -> Floats:
-    """Draws from the share's beta posterior. After a disturbance, up to half are from the one before it."""
+    """Draws from the beta posterior of the local share of cases. After an outlier or a shift, up to half of
+    them are from the posterior as it was before that."""
     past, shares = recalled(memory), np.empty(count, np.float32)
     for i in range(count):
         origins = past.calm_origins if uniform(1, i) < past.disturbance / 2 else past.origins

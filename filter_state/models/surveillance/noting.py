@@ -23,7 +23,7 @@ class Verdict(NamedTuple):
     """NaN if there was no count to weigh."""
     silent: float
     caught_up: float
-    """Given that it was not silent."""
+    """The probability that it made up for a gap, given that it was not silent."""
     odd: float
     """The probability of an outlier or a shift."""
     effective: float
@@ -81,7 +81,8 @@ def _note_silence(past: Any, row: Floats, silent: float, is_absent: bool, c: Any
     if not past.zeros:
         past.zeros_began_silent = is_silent
         if is_silent and past.gap_kind == ABSENT and past.gap > 7:
-            past.gap = 0  # Zeros are made up for, but a long absence before them is no part of that.
+            # The next count may make up for these zeros, but not for a long absence before them.
+            past.gap = 0
     goes_on = cases == 0 or (is_absent and past.zeros > 0)
     past.zeros = past.zeros + row[day.SPAN] if goes_on and past.measure == values.COUNTS else 0
 
@@ -93,13 +94,14 @@ def _note_catching_up(past: Any, span: int, caught_up: float, c: Any) -> None:
         past.catch_up[kind] += gain * (caught_up - past.catch_up[kind])
     if span == 1 and kind == ZEROS and caught_up > 0.5:
         past.usual_gap += gain * (min(past.gap, _LONGEST_RHYTHM) - past.usual_gap)
-        if past.gap > 7:  # A feed that has held back so much is as likely as not to go straight on with that.
+        # A feed that held its cases back for over a week is as likely as not to fall silent again at once.
+        if past.gap > 7:
             past.outage = 0.5
 
 
 @kernel
 def learn(past: Any, row: Floats, typical: Typical, immunity_days: float, c: Any) -> None:
-    """From a day that has been noted."""
+    """Updates the feed's habits, its past levels, the immune and the imports, after `note_day`."""
     guess, today = (
         values.sampled_share(typical.infections_per_case, past.size_is_learnt > 0),
         past.reading[-1],

@@ -12,8 +12,9 @@ from filter_state.models.protocol import Parameter
 VOLATILITY, INFECTIONS_PER_CASE, DAMPING, SEASONALITY, REVERSION, DISPERSION = range(6)
 NEXT_TO_NONE = 0.0005
 """The least volatility, damping and dispersion."""
-_DRIFT = 0.1  # Of the logs, a report, if the model is run on plain particles instead.
-_PRIOR_REPORTS, _PRIOR_INFORMATION = 6, 0.1  # They keep the first steps, and those on a few cases, short.
+_DRIFT = 0.1  # The SD of a log parameter's step at each report, if the model is run on plain particles.
+# They shorten the dispersion's first steps, and those that rest on few cases.
+_PRIOR_REPORTS, _PRIOR_INFORMATION = 6, 0.1
 _LONGEST_STEP = 0.5
 
 

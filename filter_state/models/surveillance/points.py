@@ -68,7 +68,7 @@ class Growth(Transmission):
         turn_sd *= np.hypot(1, np.minimum(np.abs(rate), FASTEST_GROWTH / 2) / c.fast_growth)
         growth = random.normal(rate * np.exp(-theta[DAMPING]), np.hypot(theta[VOLATILITY], turn_sd))
         variance = c.clustering / (theta[INFECTIONS_PER_CASE] * cases + 1) + shift_sd**2
-        if len(theta) > DISPERSION:  # It is not, beside another observation model.
+        if len(theta) > DISPERSION:  # There is none if this is composed with another observation model.
             variance += c.wander * theta[DISPERSION]
         return _bounded(random.normal(np.log(cases) + growth, np.sqrt(variance)), growth)
 

@@ -35,7 +35,8 @@ class Precedent(NamedTuple):
 
 @kernel
 def note_level(past: Any, level: float) -> None:
-    """A level is kept for every seventh day. Those since the last count are drawn anew, towards this one."""
+    """Keeps the level of every seventh day. Those within the days that today's count covers are replaced by a
+    straight line up to today's level."""
     level = math.log(math.exp(min(level, MOST_LEVEL)) + ADDED_CASES * past.one_case)
     if not past.weeks or past.ordinal >= past.level_on + 7:
         for back in range(WEEKS - 1, 0, -1):
@@ -55,10 +56,10 @@ def precedent(past: Any, today: int, horizon: int, c: Any) -> Precedent:
     for back in range(weeks):
         level = levels[back]
         usual, cases = usual + level / weeks, cases + math.exp(level) / weeks
-        # A wave that is still setting records has not shown its ceiling.
+        # The last month's levels are discounted, since a wave that is still rising has not shown its peak.
         record = max(record, math.exp(level - c.fresh_record * max(1 - back / MONTH, 0.0)))
     season, season_weight = _season(past, today, horizon, c)
-    # A wave far above all the earlier ones has shown that they are no guide.
+    # Earlier waves are no guide to one that is far above them all.
     excess = math.exp(levels[0] - highest(levels[HALF_YEAR:weeks])) if weeks > HALF_YEAR else 0.0
     relevance = 1 / (1 + (excess / c.unprecedented) ** 2)
     maturity = relevance * weeks / (weeks + c.mature_weeks)
@@ -86,8 +87,8 @@ def _season(past: Any, today: int, horizon: int, c: Any) -> tuple[Floats, float]
 
 @kernel
 def _lead(levels: Floats, weeks: int) -> float:
-    """The last year's mean lead over the year before.
-    A month with none is added, so that a few weeks say little."""
+    """By how much the last year's levels were above those a year earlier, on average. It is shrunk towards 0
+    as if by a month without any difference, so that a few weeks say little."""
     compared, total = min(max(weeks - YEAR, 0), YEAR), 0.0
     for back in range(compared):
         total += levels[back] - levels[back + YEAR]
@@ -106,7 +107,7 @@ def _agreement(levels: Floats, weeks: int, c: Any) -> float:
 
 @kernel
 def _smoothed(levels: Floats, back: float) -> float:
-    """The level so many weeks back, weighed twice, with the weeks on each side of it."""
+    """The level so many weeks back, averaged with the week on each side by the weights 1, 2, 1."""
     total = 0.0
     for side in (-1, 0, 0, 1):
         at = max(back + side, 0.0)

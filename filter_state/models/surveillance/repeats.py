@@ -13,14 +13,16 @@ from filter_state.kernels.compiler import Floats, kernel
 from filter_state.models.surveillance.values import COUNTS
 
 SHORTEST_STEP, LONGEST_STEP = 3, 31
-"""In days. One step may be longer than the last by as much as the shortest, as months are."""
+"""A step is a run of equal days, and these bound its length. Months differ in length, so a step may be up to
+SHORTEST_STEP days longer than the one before."""
 FEWEST_CASES = 20
 """Smaller counts repeat by chance."""
 
 
 @kernel
 def without_repeat(past: Any, row: Floats) -> Floats:
-    """The day. A repeat gets a negative count, which weighs nothing and leaves no gap to be made up for."""
+    """The day's row. If it only repeats the day before, its count is made negative, which weighs nothing and
+    leaves no gap to be made up for."""
     value = row[day.CASES]
     if row[day.SPAN] != 1 or not value >= 0:
         return row

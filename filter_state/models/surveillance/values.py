@@ -19,12 +19,9 @@ FIRST_CASES = 1e4
 """The first value above 0 stands for at most so many cases, and for at least one."""
 ODDS_UNIT = 1e-5
 """So a percentage of an unknown sample rests on 10 to 100,000 negative tests a day."""
-_LEAST_UNIT, _MOST_CASES, _MOST_SAMPLED, _MOST_VALUE = (
-    1e-37,
-    1e26,
-    1e11,
-    1e35,
-)  # They keep to single precision.
+# These bounds keep every product within the range of single precision.
+_LEAST_UNIT, _MOST_VALUE = 1e-37, 1e35
+_MOST_CASES, _MOST_SAMPLED = 1e26, 1e11
 _UNKNOWN_SAMPLE = 1000  # Only to keep the odds of 100% finite.
 
 
@@ -85,7 +82,8 @@ def _as_odds(past: Any, row: Floats, size: float, step: float) -> None:
 
 @kernel
 def _as_multiple(past: Any, row: Floats, total: float, size: float, ratio_before: float) -> None:
-    """Of the unit. `ratio_before` is the last value over this one."""
+    """Turns a rate or a level into cases, as a multiple of the feed's unit. `ratio_before` is the last value
+    divided by this one."""
     if total and not past.unit:
         past.unit = max(total / FIRST_CASES, _LEAST_UNIT)
     row[day.CASES] = min(total / past.unit, _MOST_CASES) if total else 0
@@ -94,7 +92,8 @@ def _as_multiple(past: Any, row: Floats, total: float, size: float, ratio_before
         row[day.DENOMINATOR] = min(size / past.whole_size, _MOST_SAMPLED)
     in_sample = row[day.CASES] * row[day.DENOMINATOR]
     if ratio_before and in_sample * max(ratio_before, 1.0) < 1:
-        # Two values running are above 0 and yet under one case, so the sample is larger than any guess.
+        # Two values in a row are above 0, yet stand for less than one case. So the sample is larger than any
+        # outer point's guess, and all the guesses are scaled up.
         larger = min(FIRST_CASES / in_sample, _MOST_SAMPLED / max(past.sampled, row[day.DENOMINATOR]))
         row[day.DENOMINATOR] *= larger
         past.sampled, past.whole_size = past.sampled * larger, past.whole_size / larger
