@@ -58,7 +58,7 @@ def plot_chart(chart: Chart, *, title: str = "", width: float = 9.0, diagnostics
         whose = "Its own forecasts" if chart["is_pooled"] else "Forecasts"
         parts.append((f"{whose} made a {unit} before", 1.7, _draw_past_forecasts))
     if diagnostics:
-        parts.append(("Effective sample size", 1.1, _draw_ess))
+        parts.append(("Effective sample size, a check on the filter", 1.1, _draw_ess))
     heights = [height for _, height, _ in parts]
     figure, grid = style.panels(
         len(parts), title=title, size=(width, max(6.2, 0.7 * width) * sum(heights) / 7.1)
@@ -104,6 +104,9 @@ def _draw_rt(axes: Axes, chart: Chart) -> None:
         then = _column([each["rt"] for each in periods], "median")
         label = "real time, by report"
         axes.plot(_dates(periods), then, color=INK, lw=0.8, marker="o", markevery=[-1], ms=3, label=label)
+        # Tables and the bulletin quote this interval, which is not the smoothed band's.
+        today = periods[-1]["rt"]
+        axes.vlines(_dates(periods)[-1], today["lo95"], today["hi95"], INK, lw=1.4, label="its latest 95%")
     style.threshold(axes)
     if warming := _flagged(periods, "warming_up"):
         start, end = _dates(warming, "start")[0] - _HALF_DAY, _dates(warming)[-1] + _HALF_DAY

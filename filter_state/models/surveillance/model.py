@@ -90,8 +90,8 @@ class Surveillance(Model):
         # The Gaussian filters never call these methods. So a subclass that overrides one runs on plain
         # particles, of which it needs many more.
         if vars(cls).keys() & _POINT_METHODS:
-            # type: ignore[assignment, method-assign]
-            cls.inner_filters, cls.draw_paths = None, vars(cls).get("draw_paths", Model.draw_paths)
+            cls.inner_filters = None  # type: ignore[assignment]
+            cls.draw_paths = vars(cls).get("draw_paths", Model.draw_paths)  # type: ignore[method-assign]
             cls.layers = vars(cls).get("layers", Model.layers)
 
     def __post_init__(self) -> None:

@@ -38,7 +38,8 @@ class Format(Enum):
 
     @property
     def has_lines(self) -> bool:
-        return self not in (Format.ARRAY, Format.WORKBOOK, Format.PARQUET)
+        """Whether a file that is still being written can be read up to its last whole line."""
+        return self in (Format.LOG, Format.RECORDS, Format.CSV)
 
 
 def format_of(head: bytes, name: str, settings: ReadingSettings, *, whole: bool) -> Format | None:

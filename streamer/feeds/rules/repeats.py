@@ -73,7 +73,7 @@ def _clash(table: ReportTable, clashes: list[int]) -> Refusal:
         return Refusal(f"{cause}; {advice}", as_of_column=name)
     message = f"{cause}; {advice_on_groups(name)}"
     if total := total_among_groups(table):
-        return Refusal(message, where=[total])
+        return Refusal(f"{message}; {quoted(total)} looks like the total of the others", where=[total])
     is_id = values[name] == len(cells) > 2 and len(set(table["date"][clashes])) > 1
     return Refusal(message, sum=True) if is_id else Refusal(message, split_by=[name])
 

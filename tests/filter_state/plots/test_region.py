@@ -71,4 +71,5 @@ def test_the_smoothed_curve_leads_and_a_weekly_feed_has_no_deferred_days():
     ]
     assert [np.isfinite(lines(rt)[name].get_ydata()).sum() for name in ("smoothed", "partial")] == [12, 3]
     assert (extent(rt, "95%"), list(lines(rt)["real time, by report"].get_ydata())) == ((1.75, 2.25), [1, 1])
+    assert extent(rt, "its latest 95%") == (0.75, 1.25)
     assert ("deferred" in lines(cases), extent(cases, "95%")) == (False, (232, 1182))

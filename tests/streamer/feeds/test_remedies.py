@@ -118,6 +118,8 @@ def test_the_command_in_a_refusal_runs_as_it_is_printed(tmp_path):
         "--workers",
         "1",
     ]
-    offered = shlex.split(run(*given).stderr.splitlines()[-1])
+    refusal = run(*given).stderr
+    assert "'$(age) group=00+' looks like the total of the others" in refusal
+    offered = shlex.split(refusal.splitlines()[-1])
     assert offered == ["rtstream", *given, "--region", "my cases", "--where", "$(age) group=00+"]
     assert "8 reports accepted" in run(*offered[1:]).stdout
