@@ -2,9 +2,19 @@
 
     series = Nowcaster().complete(Series.of(ledger), ledger)
 
-`triangle` tabulates what was known when, `settling` decides which days are provisional, `completeness` learns
-how far along they are, and `provisional` tells the filter. `totals` does all that for a weekly or monthly
-feed, and `values` for rates, percentages and levels. `outputs.final_count` gives the published nowcast.
+The method is a chain ladder. A **vintage** is what the feed said on one day, its `as_of`, and a count's
+**delay** is the days from its date to that vintage. Its **completeness**, or `share`, is its expected ratio
+to the final count: the inverse of the chain ladder's development factor. It is learnt from **precedents**,
+which are earlier dates as they stood at the same delay. A date is **provisional** until it has **settled**.
+
+    triangle      tabulates each date's count in each vintage
+    settling      decides whether the feed is revised at all, and which dates are provisional
+    completeness  estimates the completeness at each delay, and its variance
+    provisional   divides the counts by it, and tells the filter how uncertain they are
+    totals        does all four more simply, for a weekly or monthly feed
+    values        lets those serve rates, percentages and levels
+
+The published nowcast comes later, from `outputs.final_count`, since it also needs the model's prediction.
 """
 
 import math
@@ -20,8 +30,9 @@ from filter_state.data.nowcast.triangle import MAX_DELAY, discount_back_correcti
 from filter_state.data.series import Series
 from filter_state.kernels.compiler import Floats
 
-GIVEN_DAYS = 28
-"""For so long a given delay distribution is believed even if no revision bears it out."""
+GIVEN_DELAYS_DAYS = 28
+"""For this many days after a feed's first vintage, the user's `delays` make its newest counts provisional
+even if it has revised none. A feed without `as_of` has no vintages, so there they always do."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +51,10 @@ class Nowcaster:
             )
 
     @cached_property
-    def _given(self) -> Floats:
-        """Completeness by delay."""
-        totals = np.cumsum(self.delays, dtype=np.float64)
-        return totals / totals[-1] if self.delays else totals
+    def _given_completeness(self) -> Floats:
+        """By delay, as `delays` imply it. Empty if there are none."""
+        cumulative = np.cumsum(self.delays, dtype=np.float64)
+        return cumulative / cumulative[-1] if self.delays else cumulative
 
     def complete(self, series: Series, ledger: Ledger) -> Series:
         """The ledger's `series`, with the days that are still being revised made provisional."""
@@ -58,28 +69,26 @@ class Nowcaster:
     def _complete(self, series: Series, ledger: Ledger) -> Series:
         now = max(ledger.latest_as_of or 0, series.last_ordinal)
         if not self.delays and (period := totals.period_of(series.rows)):
-            rows = series.rows.copy()
-            # Late cases add to a count or a rate. Nothing says which way a percentage or level will move.
-            totals.mark(
-                rows, ledger.rows, now, period, 0.0 if ledger.measure.is_averaged else totals.PRIOR_GROWTH
-            )
-            return Series(rows)
+            return totals.complete(series, ledger, now, period)
         triangle = tabulate(ledger.rows, now)
-        watched, revised = settling.days_watched(triangle), settling.revising(triangle)
+        watched, revised = settling.days_watched(triangle), settling.revising_vintages(triangle)
         days = 0
         if settling.is_routine(revised, triangle.issued, watched, 0):
             discount_back_corrections(triangle)
             days = settling.provisional_days(triangle, revised, watched)
-        if watched < GIVEN_DAYS:
-            days = max(days, int((self._given < 1 - settling.SETTLED_WITHIN).sum()))
+        if watched < GIVEN_DELAYS_DAYS:
+            days = max(days, int((self._given_completeness < 1 - settling.SETTLED_WITHIN).sum()))
         if not days:
             return series
-        rows, learnt = series.rows.copy(), completeness.learn(triangle, self._given, watched)
+        rows, learnt = series.rows.copy(), completeness.learn(triangle, self._given_completeness, watched)
         provisional.mark(rows, learnt, now, days, self._undated(ledger, now))
         return Series(rows)
 
     def _undated(self, ledger: Ledger, now: int) -> Floats:
-        """By delay, 1 if the count came with no `as_of`. Only given delays can say that it is incomplete."""
+        """By delay: 1 if that date's standing count came with no `as_of`, and so is taken to be final.
+
+        With given `delays` none is, since those are meant for such counts too.
+        """
         undated = np.zeros(MAX_DELAY)
         if not self.delays and np.isnan(ledger.rows[:, AS_OF]).any():
             standing = ledger.standing()

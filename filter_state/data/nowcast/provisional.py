@@ -1,4 +1,8 @@
-"""Turn a series' newest counts into what the filter should learn from."""
+"""Scale up a series' provisional counts, and tell the filter how uncertain they are.
+
+A provisional day's `cases` become its reported count over its completeness, and its `doubt` is the relative
+variance of that. A count that says too little is hidden from the filter: its `cases` become NaN.
+"""
 
 import math
 
@@ -9,17 +13,23 @@ from filter_state.data.nowcast.completeness import EXCESS, LEAST_SHARE, SHARE, V
 from filter_state.kernels.compiler import Floats, kernel
 
 CORRELATED_DAYS = 3.0
-"""When reporting runs slow, it does for several days at once. The filter takes days to be independent, so
-it is told of that error so many times over."""
+"""Multiplies the variance of the completeness. When reporting runs slow, it does so for several dates at
+once, whereas the filter takes their errors to be independent and would average them away."""
 LEAST_DOUBT, MOST_DOUBT = 1e-6, 1.0
+"""A doubt of 0 would mean that the day has settled. A count with more than the most is hidden."""
 FEWEST_DAILY_CASES = 0.5
-# A count under this share of the same weekday's in both weeks before has more likely been held up.
+"""The least level that is used for the binomial variance, which would be infinite in a week of zeros."""
 STALLED_SHARE, STALLED_CASES = 0.25, 20
+"""A count under this share of what is expected by now, if that is at least this many cases, is taken to be
+held up, as on a holiday. A higher share catches more holidays, and is later to see a true collapse."""
 
 
 @kernel
 def mark(rows: Floats, learnt: Floats, now: int, days: int, undated: Floats) -> None:
-    """Make provisional the counts of the `days` up to `now`, except those whose delay is marked `undated`."""
+    """In a series' `rows`, make provisional the counts of the `days` up to `now`.
+
+    `learnt` is from `completeness.learn`. A count whose delay is marked in `undated` stays as it is.
+    """
     today = now - int(rows[0, day.ORDINAL])
     open_days = range(max(today - days + 1, 0), len(rows))
     for n in open_days:
@@ -29,7 +39,7 @@ def mark(rows: Floats, learnt: Floats, now: int, days: int, undated: Floats) -> 
             rows[n, day.COMPLETENESS_VARIANCE] = learnt[delay, VARIANCE]
             rows[n, day.EXCESS], rows[n, day.DOUBT] = learnt[delay, EXCESS], MOST_DOUBT
 
-    levels = np.empty(len(open_days))
+    levels = np.empty(len(open_days))  # All are found first, while `cases` are still as reported.
     for n in open_days:
         levels[n - open_days.start] = _daily_level(rows, n)
     for n in open_days:
@@ -49,7 +59,11 @@ def mark(rows: Floats, learnt: Floats, now: int, days: int, undated: Floats) -> 
 
 @kernel
 def _daily_level(rows: Floats, n: int) -> float:
-    """Over the week around a day. Its own count alone would make a day that is low by chance seem vague."""
+    """The final cases a day that are expected in the week around day n, or in the newest week.
+
+    They stand for the day's final count in its binomial variance. Were its own count used, a day that is low
+    by chance would get less weight than one that is high, and the level would be biased upwards.
+    """
     cases = days = 0.0
     last = min(n + 3, len(rows) - 1)
     for near in range(max(last - 6, 0), last + 1):
@@ -61,6 +75,7 @@ def _daily_level(rows: Floats, n: int) -> float:
 
 @kernel
 def _is_stalled(rows: Floats, n: int) -> bool:
+    """Whether a count that is at most 90% complete is far below that weekday's in both weeks before."""
     share = rows[n, day.COMPLETENESS]
     if n < 14 or share > 0.9 or math.isnan(rows[n - 7, day.CASES] + rows[n - 14, day.CASES]):
         return False

@@ -1,4 +1,7 @@
-"""Whether a feed is revised routinely, and which of its days are still provisional."""
+"""Whether a feed is revised routinely, and which of its dates are still provisional.
+
+`ago` is the days from a vintage to now, as in `triangle`, and `watched` is what `days_watched` returns.
+"""
 
 import numpy as np
 
@@ -8,12 +11,13 @@ from filter_state.kernels.compiler import Floats, kernel
 SETTLED_WITHIN = 0.01
 """A day has settled once the revisions to come, up and down, are expected to be under this share of it."""
 LEARNING_DAYS = 14
-"""Until a feed has been watched for this long, a day that seemed settled may be reopened."""
+"""A feed's first vintages know little of its delays. So a date that those of this many days took for
+settled may become provisional again."""
 
 
 @kernel
 def days_watched(triangle: Triangle) -> int:
-    """Since the first vintage, as far as the window reaches."""
+    """The days since the feed's first vintage, or WINDOW - 1 if that is fewer."""
     ago = WINDOW - 1
     while ago and not triangle.issued[ago]:
         ago -= 1
@@ -21,7 +25,7 @@ def days_watched(triangle: Triangle) -> int:
 
 
 @kernel
-def revising(triangle: Triangle) -> Floats:
+def revising_vintages(triangle: Triangle) -> Floats:
     """(ago): 1 if that day's vintage revised any count."""
     revised = np.zeros(WINDOW)
     for ago in range(WINDOW):
@@ -34,37 +38,48 @@ def revising(triangle: Triangle) -> Floats:
 
 @kernel
 def is_routine(revised: Floats, issued: Floats, watched: int, ago: int) -> bool:
-    """Whether, `ago` days before now, most weeks had brought revisions, or the last fortnight many."""
-    weeks = revised_weeks = times = lately = 0.0
+    """Whether the feed counted as routinely revised, `ago` days before now.
+
+    It does if most of the 8 weeks before then that had a vintage had a revision, with two revising vintages
+    at least. Five in the last fortnight are also enough, so that a feed which starts to revise is soon seen.
+    """
+    weeks = revised_weeks = revisions = in_last_fortnight = 0.0
     for week in range(ago, ago + PATTERN_DAYS, 7):
         any_issued = any_revised = 0.0
         for day in range(week, min(week + 7, watched)):
             any_issued, any_revised = max(any_issued, issued[day]), max(any_revised, revised[day])
-            times += revised[day]
+            revisions += revised[day]
         weeks, revised_weeks = weeks + any_issued, revised_weeks + any_revised
         if week < ago + 14:
-            lately = times
-    return lately >= 5 or (times >= 2 and 2 * revised_weeks > weeks)
+            in_last_fortnight = revisions
+    return in_last_fortnight >= 5 or (revisions >= 2 and 2 * revised_weeks > weeks)
 
 
 @kernel
 def provisional_days(triangle: Triangle, revised: Floats, watched: int) -> int:
-    """How many days, back from now, no vintage has yet found to have settled."""
+    """How many of the newest dates are provisional.
+
+    Each vintage has a settling delay, from the revisions of the PATTERN_DAYS up to it. A date that was older
+    than that in any vintage has settled, and stays so even if the feed slows down. Nothing is stored between
+    calls, so the earlier vintages' settling delays are worked out again here.
+    """
     changed, totals = np.zeros(MAX_DELAY + 1), np.zeros(MAX_DELAY + 1)
     days = MAX_DELAY
-    # The sums slide along the window. They are of whole numbers, so each past verdict is repeated exactly.
+    # `changed` and `totals` are moving sums by delay. They are of whole numbers, so no rounding builds up,
+    # and an earlier vintage gets exactly the settling delay that it had on its own day.
     for ago in range(min(watched, WINDOW - 1) - 1, -1, -1):
-        _add(triangle, ago, 1.0, changed, totals)
+        _add_vintage(triangle, ago, 1.0, changed, totals)
         if ago + PATTERN_DAYS < watched:
-            _add(triangle, ago + PATTERN_DAYS, -1.0, changed, totals)
-        binding = ago == 0 or (triangle.issued[ago] > 0 and watched - ago >= LEARNING_DAYS)
-        if ago < days and binding and is_routine(revised, triangle.issued, watched, ago):
+            _add_vintage(triangle, ago + PATTERN_DAYS, -1.0, changed, totals)
+        is_binding = ago == 0 or (triangle.issued[ago] > 0 and watched - ago >= LEARNING_DAYS)
+        if ago < days and is_binding and is_routine(revised, triangle.issued, watched, ago):
             days = min(days, ago + _settling_delay(changed, totals))
     return days
 
 
 @kernel
-def _add(triangle: Triangle, ago: int, sign: float, changed: Floats, totals: Floats) -> None:
+def _add_vintage(triangle: Triangle, ago: int, sign: float, changed: Floats, totals: Floats) -> None:
+    """Add its absolute revisions to `changed` and its counts to `totals`; a `sign` of -1 takes them out."""
     for delay in range(1, MAX_DELAY + 1):
         count, change = triangle.counts[ago, delay], triangle.changes[ago, delay]
         if count >= 0:
@@ -74,14 +89,16 @@ def _add(triangle: Triangle, ago: int, sign: float, changed: Floats, totals: Flo
 
 @kernel
 def _settling_delay(changed: Floats, totals: Floats) -> int:
-    to_come, oldest = 0.0, True
+    """The shortest delay after which the revisions, as shares of the counts, sum to under SETTLED_WITHIN."""
+    to_come, is_longest_seen = 0.0, True
     for delay in range(MAX_DELAY, 0, -1):
         if totals[delay]:
             rate = changed[delay] / totals[delay]
-            # The oldest days of a young feed may be far from done.
-            if oldest and delay < MAX_DELAY and rate >= SETTLED_WITHIN / 5:
+            # A young feed has not shown its long delays. If counts still move at the longest that it has
+            # shown, there is no telling when they stop.
+            if is_longest_seen and delay < MAX_DELAY and rate >= SETTLED_WITHIN / 5:
                 return MAX_DELAY
-            to_come, oldest = to_come + rate, False
+            to_come, is_longest_seen = to_come + rate, False
             if to_come >= SETTLED_WITHIN:
                 return delay
     return 0

@@ -1,8 +1,9 @@
 """How complete the newest totals are, in a feed of weekly or monthly counts.
 
 Such a feed has few vintages, a holiday makes one of them wild, and they come a day early or late. So this is
-plainer than `completeness`: a robust mean of how earlier totals grew from the same age, shrunk towards a
-prior.
+plainer than `completeness`. A total's **growth** is the log of its final count over its present one: the log
+of the chain ladder's development factor. It is estimated by a robust mean of how earlier totals grew from the
+same delay, with a prior. A **period** is the days that a total covers, and an **age** is a delay in periods.
 """
 
 import math
@@ -11,173 +12,179 @@ import numpy as np
 
 from filter_state.data import ledger as entry
 from filter_state.data import series as day
+from filter_state.data.ledger import Ledger
 from filter_state.data.nowcast.provisional import LEAST_DOUBT, MOST_DOUBT
 from filter_state.data.nowcast.settling import SETTLED_WITHIN
+from filter_state.data.series import Series
 from filter_state.kernels.compiler import Floats, kernel
 from filter_state.kernels.quantiles import median
 
 SHORTEST_PERIOD = 7
-FEWEST_OPEN, MOST_OPEN = 2, 10
-"""So many of the newest totals are provisional: more, as far as revisions of over SETTLED_WITHIN reach."""
-FOLLOWED = 4
-"""For so many periods a precedent's own revisions count. Later ones are taken to be the usual."""
-PERIODS = 52
+FEWEST_PROVISIONAL, MOST_PROVISIONAL = 2, 10
+"""In periods. Between the two, totals are provisional up to the last age with growth over SETTLED_WITHIN."""
+FOLLOWED_PERIODS = 4
+"""A precedent's own revisions are followed for this long, and the mean growth at that age is added for the
+rest. Longer would let one rescaling of the feed's history into more precedents."""
+PRECEDENT_PERIODS = 52
 """How far back precedents are sought."""
 DECAY = 0.5 ** (1 / 8)
 """Each precedent's weight over the next newer one's. Lower follows a change sooner, and is noisier."""
-TELLING_CASES = 10.0
-"""A precedent with so many cases has half the weight of a large one."""
-PRIOR_GROWTH, PRIOR_VARIANCE, PRIOR_KEPT, PRIOR_WEIGHT = 0.05, 0.01, 0.3, 2.0
-"""Of the log of a first total, as it is revised; the share of both that is left a period later; and how many
-precedents the prior is worth."""
-FEWEST_REVISED = 0.15
+HALF_WEIGHT_CASES = 10.0
+"""A precedent with this many cases has half the weight of a large one."""
+PRIOR_GROWTH, PRIOR_VARIANCE = 0.05, 0.01
+"""The mean and variance of a total's growth at age 0, until the feed has shown its own."""
+PRIOR_KEPT = 0.3
+"""Both are multiplied by this for each period of age."""
+PRIOR_WEIGHT = 2.0
+"""How many precedents the prior is worth. More steadies a young feed, and is slower to learn an odd one."""
+LEAST_REVISED_SHARE = 0.15
 """A feed in which a smaller share of totals has been revised is left as it is."""
 MOST_RESIDUAL = 1.0
 """A precedent that is further from the mean, on the log scale, widens the variance no more than this one."""
 
 
 def period_of(series_rows: Floats) -> int:
-    """The days that the newest counts cover, or 0 unless most of them are totals of a week or more."""
+    """The median of the days that the five newest counts cover, or 0 if that is under a week."""
     spans = series_rows[-366:, day.SPAN][series_rows[-366:, day.CASES] >= 0][-5:]
     period = int(np.sort(spans)[len(spans) // 2]) if len(spans) else 0
     return period if period >= SHORTEST_PERIOD else 0
 
 
-@kernel
-def mark(rows: Floats, reports: Floats, now: int, period: int, prior_growth: float) -> None:
-    """Make the newest totals in a series' `rows` provisional. `reports` are the ledger's rows."""
-    first = int(rows[0, day.ORDINAL])
-    reports = _recent_vintages(reports, now - PERIODS * period)
-    if _revised_share(reports, now, period) < FEWEST_REVISED:
-        return
-    newest = (now - int(reports[-1, entry.DATE])) % period
-    growths, variances, open_periods = np.zeros(MOST_OPEN + 1), np.zeros(MOST_OPEN), FEWEST_OPEN
-    for age in range(MOST_OPEN - 1, -1, -1):
-        precedents = _precedents(reports, now, newest + age * period, period)
-        growths[age], variances[age] = _expected_revision(precedents, growths, age, prior_growth)
-        if abs(growths[age]) > SETTLED_WITHIN:
-            open_periods = max(open_periods, age + 1)
-
-    for n in range(max(now - first - open_periods * period + 1, 0), len(rows)):
-        cases, age = rows[n, day.CASES], (now - first - n) // period
-        if cases >= 0 and rows[n, day.SPAN] > 1 and _has_vintage(reports, first + n):
-            share, variance = math.exp(-growths[age]), variances[age]
-            rows[n, day.COMPLETENESS], rows[n, day.COMPLETENESS_VARIANCE] = share, variance * share**2
-            rows[n, day.CASES], rows[n, day.EXCESS] = cases / share, max(share - 1, 0.0)
-            rows[n, day.DOUBT] = min(max(variance + abs(1 - share) / (cases + 1), LEAST_DOUBT), MOST_DOUBT)
+def complete(series: Series, ledger: Ledger, now: int, period: int) -> Series:
+    """The ledger's `series`, with its newest totals made provisional if the feed revises them."""
+    reports = _recent_reports(ledger.rows, now - PRECEDENT_PERIODS * period)
+    if _revised_share(reports, now, period) < LEAST_REVISED_SHARE:
+        return series
+    rows = series.rows.copy()
+    # Late cases add to a count or a rate. Nothing says which way a percentage or level will move.
+    _mark(rows, reports, now, period, 0.0 if ledger.measure.is_averaged else PRIOR_GROWTH)
+    return Series(rows)
 
 
-@kernel
-def _recent_vintages(reports: Floats, since: int) -> Floats:
-    """The totals that have an `as_of`, in the order of their dates and then of that."""
-    chosen = np.empty((len(reports), reports.shape[1]))
-    count = 0
-    for report in reports:
-        if report[entry.DATE] >= since and report[entry.AS_OF] > 0 and report[entry.CASES] >= 0:
-            place = count
-            # An insertion sort, from the end: a ledger is nearly in order already.
-            while place and _is_after(chosen[place - 1], report):
-                place -= 1
-                for column in range(len(report)):
-                    chosen[place + 1, column] = chosen[place, column]
-            for column in range(len(report)):
-                chosen[place, column] = report[column]
-            count += 1
-    return chosen[:count]
-
-
-@kernel
-def _is_after(a: Floats, b: Floats) -> bool:
-    return bool((a[entry.DATE], a[entry.AS_OF]) > (b[entry.DATE], b[entry.AS_OF]))
-
-
-@kernel
-def _has_vintage(reports: Floats, date: int) -> bool:
-    found = False
-    for report in reports:
-        found |= report[entry.DATE] == date
-    return found
-
-
-@kernel
-def _precedents(reports: Floats, now: int, delay: int, period: int) -> Floats:
-    """Newest first: a total as it stood at about this delay, as it stood later, and how many periods
-    later."""
-    found, count, last = np.empty((len(reports), 3)), 0, len(reports) - 1
-    while last >= 0:
-        date, first = reports[last, entry.DATE], last
-        while first and reports[first - 1, entry.DATE] == date:
-            first -= 1
-        then, nearest = date + delay + period // 2, math.inf
-        if reports[first, entry.AS_OF] <= then < now:
-            for report in reports[first : last + 1]:
-                off = abs(report[entry.AS_OF] - date - delay)
-                if report[entry.AS_OF] <= then and off <= nearest:
-                    found[count, 0], nearest = report[entry.CASES], off
-                if report[entry.AS_OF] <= then + FOLLOWED * period:
-                    found[count, 1] = report[entry.CASES]
-            found[count, 2] = min(math.ceil((now - then) / period), FOLLOWED)
-            count += 1
-        last = first - 1
-    return found[:count]
+def _recent_reports(reports: Floats, since: int) -> Floats:
+    """The ledger's rows that have a count and an `as_of`, sorted by date and then by `as_of`."""
+    reports = reports[(reports[:, entry.DATE] >= since) & (reports[:, entry.AS_OF] > 0)]
+    reports = reports[np.lexsort((reports[:, entry.AS_OF], reports[:, entry.DATE]))]
+    return reports[reports[:, entry.CASES] >= 0]
 
 
 @kernel
 def _revised_share(reports: Floats, now: int, period: int) -> float:
-    """Of the totals that were first given soon after their end, and have had time to be revised."""
+    """The share of totals whose latest count is not their first.
+
+    It leaves out those that are new today, and those that were already old when first sent, as the history
+    in a feed's first vintage is. Neither has had the usual chance to be revised.
+    """
     revised, total, first = 0.0, 0.0, 0
     for n, report in enumerate(reports):
         if n + 1 == len(reports) or reports[n + 1, entry.DATE] != report[entry.DATE]:
-            given_on = reports[first, entry.AS_OF]
-            if given_on < now and given_on - report[entry.DATE] < period + period // 2:
+            first_sent = reports[first, entry.AS_OF]
+            if first_sent < now and first_sent - report[entry.DATE] < period + period // 2:
                 revised, total = revised + (reports[first, entry.CASES] != report[entry.CASES]), total + 1
             first = n + 1
     return revised / max(total, 1.0)
 
 
 @kernel
-def _expected_revision(
-    precedents: Floats, later_growths: Floats, age: int, prior_growth: float
+def _mark(rows: Floats, reports: Floats, now: int, period: int, prior_growth: float) -> None:
+    """Find the growth at each age, from the oldest down, and scale the series' newest totals by it."""
+    first = int(rows[0, day.ORDINAL])
+    shortest_delay = (now - int(reports[-1, entry.DATE])) % period
+    growths, variances = np.zeros(MOST_PROVISIONAL + 1), np.zeros(MOST_PROVISIONAL)
+    provisional = FEWEST_PROVISIONAL
+    for age in range(MOST_PROVISIONAL - 1, -1, -1):
+        precedents = _precedents(reports, now, shortest_delay + age * period, period)
+        growths[age], variances[age] = _expected_growth(precedents, growths, age, prior_growth)
+        if abs(growths[age]) > SETTLED_WITHIN:
+            provisional = max(provisional, age + 1)
+
+    for n in range(max(now - first - provisional * period + 1, 0), len(rows)):
+        cases, age = rows[n, day.CASES], (now - first - n) // period
+        if cases >= 0 and rows[n, day.SPAN] > 1 and first + n in reports[:, entry.DATE]:
+            share, variance = math.exp(-growths[age]), variances[age]
+            rows[n, day.COMPLETENESS], rows[n, day.COMPLETENESS_VARIANCE] = share, variance * share**2
+            rows[n, day.CASES], rows[n, day.EXCESS] = cases / share, max(share - 1, 0.0)
+            # The second term is the Poisson noise of the cases that are still to come, or to be withdrawn.
+            rows[n, day.DOUBT] = min(max(variance + abs(1 - share) / (cases + 1), LEAST_DOUBT), MOST_DOUBT)
+
+
+@kernel
+def _precedents(reports: Floats, now: int, delay: int, period: int) -> Floats:
+    """A row for each total that is past this delay, newest first: its count at the delay, its count up to
+    FOLLOWED_PERIODS later, and how many periods later that is.
+
+    Vintages come early or late, so the count at the delay is from the nearest, up to half a period after it.
+    """
+    found, count, last = np.empty((len(reports), 3)), 0, len(reports) - 1
+    while last >= 0:
+        date, first = reports[last, entry.DATE], last  # The reports from `first` to `last` are of this date.
+        while first and reports[first - 1, entry.DATE] == date:
+            first -= 1
+        cutoff, nearest = date + delay + period // 2, math.inf
+        if reports[first, entry.AS_OF] <= cutoff < now:
+            for report in reports[first : last + 1]:
+                days_off = abs(report[entry.AS_OF] - date - delay)
+                if report[entry.AS_OF] <= cutoff and days_off <= nearest:
+                    found[count, 0], nearest = report[entry.CASES], days_off
+                if report[entry.AS_OF] <= cutoff + FOLLOWED_PERIODS * period:
+                    found[count, 1] = report[entry.CASES]
+            found[count, 2] = min(math.ceil((now - cutoff) / period), FOLLOWED_PERIODS)
+            count += 1
+        last = first - 1
+    return found[:count]
+
+
+@kernel
+def _expected_growth(
+    precedents: Floats, growth_by_age: Floats, age: int, prior_growth: float
 ) -> tuple[float, float]:
-    """The mean and variance of the log of the final total over today's."""
-    count, left = len(precedents), PRIOR_KEPT**age
+    """The mean growth of a total of this age, and its variance apart from Poisson noise.
+
+    `growth_by_age` must be known for all greater ages.
+    """
+    count, kept = len(precedents), PRIOR_KEPT**age
     # The prior comes last, as one more precedent, so that a feed that is nothing like it can outvote it.
     growths, weights, sizes = np.empty(count + 1), np.empty(count + 1), np.empty(count + 1)
-    growths[-1], weights[-1], sizes[-1] = prior_growth * left, PRIOR_WEIGHT, np.inf
-    for n, (then, later, periods) in enumerate(precedents):
-        growths[n] = (
-            math.log((later + 0.5) / (then + 0.5)) + later_growths[min(age + int(periods), MOST_OPEN)]
-        )
-        sizes[n] = (then + later + 1) / 2
-        weights[n] = DECAY**n * sizes[n] / (sizes[n] + TELLING_CASES)
+    growths[-1], weights[-1], sizes[-1] = prior_growth * kept, PRIOR_WEIGHT, np.inf
+    for n, (partial, later, periods) in enumerate(precedents):
+        still_to_come = growth_by_age[min(age + int(periods), MOST_PROVISIONAL)]
+        growths[n] = math.log((later + 0.5) / (partial + 0.5)) + still_to_come
+        sizes[n] = (partial + later + 1) / 2
+        weights[n] = DECAY**n * sizes[n] / (sizes[n] + HALF_WEIGHT_CASES)
 
-    mean, error = _huber_mean(growths, weights, sizes, PRIOR_VARIANCE * left)
-    mean *= mean**2 / (mean**2 + error)  # Revisions that go either way leave the total as it is.
+    mean, error = _huber_mean(growths, weights, sizes, PRIOR_VARIANCE * kept)
+    # Shrunk to 0 as far as it is within its own error, so a feed that is revised both ways keeps its totals.
+    mean *= mean**2 / (mean**2 + error)
 
-    # Huber's own scale leaves out the large revisions, which are what an interval must allow for.
-    absolute, chance = PRIOR_WEIGHT * math.sqrt(PRIOR_VARIANCE * left), 0.0
+    # Huber's own scale leaves out the large revisions, which are what an interval must allow for. So the
+    # standard deviation is from the mean absolute deviation, times sqrt(pi / 2) as for a normal.
+    absolute, poisson = PRIOR_WEIGHT * math.sqrt(PRIOR_VARIANCE * kept), 0.0
     for n in range(count):
         absolute += weights[n] * math.sqrt(math.pi / 2) * min(abs(growths[n] - mean), MOST_RESIDUAL)
-        chance += weights[n] * abs(mean) / sizes[n]
+        poisson += weights[n] * abs(mean) / sizes[n]
     total = weights.sum()
-    return mean, max((absolute / total) ** 2 - chance / total, 1e-5)
+    return mean, max((absolute / total) ** 2 - poisson / total, 1e-5)
 
 
 @kernel
 def _huber_mean(
     growths: Floats, weights: Floats, sizes: Floats, prior_variance: float
 ) -> tuple[float, float]:
-    """A robust mean, and the variance of its error. The last of `growths` is the prior."""
+    """Huber's robust mean, and the variance of its error. The last of `growths` is the prior.
+
+    It starts from the median of the nine newest, and residuals are clipped at one standard deviation, which
+    is estimated along with it. `sizes` are the precedents' cases.
+    """
     count, variance = len(growths) - 1, prior_variance
     mean = median(growths[: min(count, 9)].copy()) if count >= 3 else growths[-1]
     for _ in range(5):
         total, shift, squares = 0.0, 0.0, PRIOR_WEIGHT * prior_variance
         for n in range(count + 1):
-            chance = abs(mean) / sizes[n]  # The variance that comes from which cases happen to be late.
-            limit = math.sqrt(variance + chance)
+            poisson = abs(mean) / sizes[n]  # The variance that comes from which cases happen to be late.
+            limit = math.sqrt(variance + poisson)
             residual = min(max(growths[n] - mean, -limit), limit)
             total, shift = total + weights[n], shift + weights[n] * residual
-            squares += weights[n] * (residual**2 - chance) * (n < count)
+            squares += weights[n] * (residual**2 - poisson) * (n < count)
         mean, variance = mean + shift / total, max(squares / total, 1e-5)
     squared_weights = 0.0
     for weight in weights:

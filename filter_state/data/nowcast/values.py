@@ -1,7 +1,8 @@
 """Lets the methods for counts serve a feed of values, whatever its unit.
 
-The values are scaled so that the recent ones average PSEUDO_CASES. So many cases have little chance variation
-of their own, which leaves the size of revisions to be learnt from the feed.
+The values are scaled so that the recent ones average PSEUDO_CASES, completed as if they were counts, and
+scaled back. A count so large has little binomial noise, so nearly all of the uncertainty is learnt from the
+feed's own revisions.
 """
 
 from dataclasses import replace
@@ -17,10 +18,13 @@ from filter_state.kernels.compiler import Floats
 
 PSEUDO_CASES = 1000.0
 _RECENT_REPORTS = 26
-_STEPS_A_CASE = 1024  # Sums of such binary fractions are exact, as `settling` needs.
+_STEPS_A_CASE = 1024
+"""Scaled values are rounded to 1/1024 of a case. Sums of such binary fractions are exact, which the moving
+sums in `settling` need."""
 
 
 def in_pseudo_cases(series: Series, ledger: Ledger) -> tuple[Series, Ledger]:
+    """Copies of both, scaled by one factor."""
     values = series.rows[:, day.CASES]
     recent = values[values > 0][-_RECENT_REPORTS:]
     scale = PSEUDO_CASES / recent.mean() if len(recent) else 1.0
@@ -33,9 +37,9 @@ def in_own_unit(completed: Series, series: Series, measure: Measure) -> Series:
     rows, provisional = completed.rows.copy(), completed.rows[:, day.DOUBT] > 0
     rows[:, day.REPORTED] = series.rows[:, day.REPORTED]
     rows[~provisional, day.CASES] = series.rows[~provisional, day.CASES]
-    telling = provisional & ~np.isnan(rows[:, day.CASES])
-    expected = rows[telling, day.REPORTED] / rows[telling, day.COMPLETENESS]
-    rows[telling, day.CASES] = np.minimum(expected, measure.most)
+    scaled_up = provisional & ~np.isnan(rows[:, day.CASES])  # The others are hidden from the filter.
+    expected = rows[scaled_up, day.REPORTED] / rows[scaled_up, day.COMPLETENESS]
+    rows[scaled_up, day.CASES] = np.minimum(expected, measure.most)
     return Series(rows)
 
 
