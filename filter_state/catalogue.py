@@ -46,17 +46,19 @@ def find_model(name: str) -> type[Process]:
 
 
 def _lacking(model: type[Process]) -> list[str]:
-    unnamed = [name for name in ("name", "states") if not hasattr(model, name)]
-    return (
-        unnamed
-        + sorted(model.__abstractmethods__)
-        + ["indicators"] * (model.indicators is Process.indicators)
-    )
+    """What the daemon needs of a model. `indicators` is not abstract, since the toolkit can do without it."""
+    lacking = [name for name in ("name", "states") if not hasattr(model, name)]
+    lacking += sorted(model.__abstractmethods__)
+    return [*lacking, "indicators"] if model.indicators is Process.indicators else lacking
 
 
 def observed(process: Process, observation: str | None) -> Model:
-    """By default a whole model keeps its own way of counting, and a `Transmission` gets `surveillance`."""
+    """The model that is `process` seen through the observation model of this name.
+
+    By default a whole model keeps its own way of counting, and a `Transmission` gets `surveillance`.
+    """
     if isinstance(process, Model):
+        # Naming the observation model that a built-in model has anyway changes nothing.
         own = {Surveillance: "surveillance", Seir: "poisson", Sir: "poisson"}.get(type(process))
         if observation in (None, own):
             return process

@@ -14,7 +14,8 @@ class Day(NamedTuple):
     ordinal: int
     """As `datetime.date.toordinal`."""
     cases: float = math.nan
-    """The count to learn from: the reported one or, on a provisional day, what it is expected to reach."""
+    """The count to learn from: the reported one or, on a provisional day, what it is expected to reach. It is
+    NaN if the nowcast finds that a provisional count says too little."""
     span: int = 1
     """How many days, ending on this one, the count covers. 0 if a later total covers this day."""
     deaths: float = math.nan
@@ -27,9 +28,9 @@ class Day(NamedTuple):
     completeness: float = 1.0
     """The expected ratio of `reported` to the final count; over 1 if counts are revised downward."""
     completeness_variance: float = 0.0
-    """The variance of that ratio, apart from the chance of which cases have come in."""
+    """The variance of that ratio, apart from the binomial noise in which cases have come in."""
     excess: float = 0.0
-    """The part of that ratio that is expected to be withdrawn."""
+    """The part of that ratio that is cases which later reports are expected to withdraw."""
     imported: float = 0.0
     """How many of `reported` were infected elsewhere."""
     at_most: float = math.nan
@@ -56,5 +57,5 @@ class Day(NamedTuple):
         return math.isnan(self.cases) and self.span > 0 and not (self.doubt or self.suppressed)
 
     def ahead(self, days: int) -> "Day":
-        """A later day, of which nothing is known yet."""
+        """A later day, or with 0 this one, of which only the population is known."""
         return Day(self.ordinal + days, population=self.population)

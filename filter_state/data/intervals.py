@@ -10,12 +10,12 @@ from filter_state.kernels.compiler import Floats
 LONGEST_DAYS = 200
 _STEPS_A_DAY = 100
 _TAIL = 0.001
-"""The share that is cut off. A smaller one costs time, and changes no result."""
+"""The share of the longest intervals that is cut off. Keeping more would slow the smoother for little."""
 
 
 @cache
 def gamma_shares(mean: float, sd: float, first_day: int) -> tuple[float, ...]:
-    """A gamma distribution rounded to the nearest day, and up to `first_day` if it is under that."""
+    """From `first_day` on, of a gamma rounded to the nearest day, but never to an earlier one."""
     from scipy.special import gammainc  # Slow to import.
 
     edges = np.arange(first_day, LONGEST_DAYS + 2) - 0.5
@@ -25,7 +25,8 @@ def gamma_shares(mean: float, sd: float, first_day: int) -> tuple[float, ...]:
 
 @cache
 def stage_shares(*stage_days: float) -> tuple[float, ...]:
-    """From day 1, of exponential stages that follow one another. Less than half a day counts as one."""
+    """From day 1 on, of the sum of exponential stages with these means, rounded in the same way."""
+    # The stages' densities are convolved on a fine grid, by Fourier transform.
     times = (np.arange(LONGEST_DAYS * _STEPS_A_DAY) + 0.5) / _STEPS_A_DAY
     size = len(stage_days) * len(times)
     spectra = [np.fft.rfft(np.exp(-times / days), size) for days in stage_days]
@@ -38,6 +39,7 @@ def mean_days(shares: Floats | Sequence[float], first_day: int) -> float:
 
 
 def _trimmed(shares: Floats) -> tuple[float, ...]:
+    """Without the tail, and scaled to add up to 1."""
     if not shares.sum() > 0:
         return (1.0,)
     kept = shares[: np.searchsorted(np.cumsum(shares), (1 - _TAIL) * shares.sum()) + 1]

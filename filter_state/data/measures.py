@@ -20,11 +20,12 @@ class Measure(StrEnum):
 
     @property
     def most(self) -> float:
+        """The largest number that there can be."""
         return 100.0 if self is Measure.PERCENT else math.inf
 
     @property
     def field(self) -> str:
-        """Of a report or an estimate: the one that holds its number."""
+        """The name of the field that holds the number, in a report or an estimate."""
         return "cases" if self is Measure.COUNT else "value"
 
     @property

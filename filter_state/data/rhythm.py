@@ -17,7 +17,7 @@ Message = Mapping[str, Any]
 
 PERIOD_DAYS: dict[Rhythm, int] = {"day": 1, "week": 7, "month": 31}
 RHYTHM_DAYS = 125
-"""So many of the newest days decide the rhythm. They hold three whole months, and one that is missing."""
+"""The rhythm is read from this many of the newest days: enough for three monthly totals and a missing one."""
 _DECIDING_REPORTS = 3
 _DAY = dt.timedelta(days=1)
 
@@ -47,7 +47,7 @@ def own_count(day: Message) -> float | None:
 
 
 def rhythm_of(estimates: Sequence[Message]) -> Rhythm:
-    """That of most of the newest reports. `estimates` are of consecutive days, oldest first."""
+    """What most of the three newest reports cover. `estimates` are of consecutive days, oldest first."""
     recent = estimates[-RHYTHM_DAYS:]
     newest = list(_spans(recent).items())[-_DECIDING_REPORTS:]
     weeks = sum(span == 7 for _, span in newest)
@@ -75,7 +75,7 @@ def periods_of(estimates: Sequence[Message], rhythm: Rhythm) -> list[dict[str, A
 
 
 def total_of(days: Sequence[Message]) -> float | None:
-    """As `known_total`, but a sum is unknown if any day is missing or hidden. A mean can do without some."""
+    """As `known_total`, but a sum is unknown if any day is missing or suppressed. A mean is still given."""
     has_gap = any(flag in ("missing", "suppressed") for day in days for flag in day["flags"])
     return None if has_gap and not measure_in(days[0]).is_averaged else known_total(days)
 
@@ -104,6 +104,7 @@ def _spans(estimates: Sequence[Message]) -> dict[int, int]:
 
 
 def _gathered(days: Sequence[Message]) -> dict[str, Any]:
+    """One period. It keeps its last day's nowcast only if that is of the whole period."""
     reported = [day for day in days if "deferred" not in day["flags"]]
     return {
         **days[-1],

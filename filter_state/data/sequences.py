@@ -23,6 +23,7 @@ def days_of(
 
 
 def numbers(name: str, values: ArrayLike) -> Floats:
+    """The argument called `name` as an array, or a ValueError that says what is wrong with it."""
     try:
         array = np.array(values, np.float64)
     except (TypeError, ValueError):
@@ -35,11 +36,11 @@ def numbers(name: str, values: ArrayLike) -> Floats:
 
 
 def counts(name: str, values: ArrayLike) -> Floats:
+    """As `numbers`, and none may be negative."""
     array = numbers(name, values)
     if (array < 0).any():
-        raise ValueError(
-            f"{name} is negative on day {np.argmax(array < 0) + 1}; use NaN for an unknown count"
-        )
+        day = np.argmax(array < 0) + 1
+        raise ValueError(f"{name} is negative on day {day}; use NaN for an unknown count")
     return array
 
 

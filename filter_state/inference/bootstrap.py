@@ -25,8 +25,8 @@ from filter_state.models.protocol import Model, Particles, log_weights_of, moved
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ONLY_GROUP = np.zeros(1, np.uint32)
-_DESCRIBED_PARTICLES = 400
+_ONLY_FILTER = np.zeros(1, np.uint32)  # `resample` takes the index of each inner filter to draw from.
+_DESCRIBED_PARTICLES = 400  # The states' bands rest on at most this many, since `describe` takes one a call.
 
 
 class Band(NamedTuple):
@@ -78,6 +78,7 @@ def bootstrap_filter(
     particles: int = 1000,
     seed: int = 0,
 ) -> Filtered:
+    """The likelihood of `days`, and the states on each, with a value for each of the model's `parameters`."""
     daily, ess, samples = [], [], []
     stride = math.ceil(particles / _DESCRIBED_PARTICLES)
     for day, step in zip(days, _steps(model, parameters, days, particles, seed), strict=True):
@@ -118,12 +119,12 @@ def _steps(
         if started:
             states = moved_states(model, fold(key, 2 * n), Particles(theta, states, memory), day)
             log_weights = log_weights_of(model, Particles(theta, states, memory), day)
-        else:
+        else:  # The model starts anew each day, until there is a count to take its level from.
             states, started = model.start(fold(key, 2 * n), theta, day), day.counted
         if log_weights is None:
             yield _Step(0.0, particles, states)
         else:
             weights, log_mean, ess = normalise(log_weights, 1)
-            states = resample(fold(key, 2 * n + 1), states, weights, _ONLY_GROUP)
+            states = resample(fold(key, 2 * n + 1), states, weights, _ONLY_FILTER)
             yield _Step(log_mean[0], ess[0], states)
         memory, _ = model.review(Particles(theta, states, memory), day)

@@ -1,4 +1,7 @@
-"""Particle maximum likelihood: one seed makes the filter repeatable, so that a simplex can climb it."""
+"""Maximum likelihood by Nelder and Mead's simplex search over the bootstrap filter's estimate.
+
+Every evaluation uses the same seed (common random numbers), so that the search sees one fixed surface.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,8 +15,8 @@ from filter_state.inference.simulation import fixed_theta
 from filter_state.kernels.compiler import Floats
 from filter_state.models.protocol import Model, Parameter
 
-# The surface is rough at the scale of the Monte Carlo error, and a small simplex sticks in its first dent.
-# So each search starts wide, from where the one before it ended.
+# Monte Carlo error gives the surface many small local maxima, and a simplex that has shrunk stops at the
+# first. So the search is run once for each of these sizes, from where the last one ended.
 _SIMPLEX_SIZES = (0.5, 0.25, 0.1)
 _FRESH_SEEDS = 10
 
@@ -22,7 +25,7 @@ _FRESH_SEEDS = 10
 class ParticleFit:
     parameters: dict[str, float]
     log_likelihood: float
-    """The mean over ten seeds that the search did not see; under its own seed the maximum is flattered."""
+    """The mean over ten other seeds. With the search's own, it would be biased upwards."""
     log_likelihood_sd: float
     """Between those seeds. Well over 1, the search had too few particles or the model does not fit."""
     evaluations: int
@@ -38,15 +41,16 @@ def particle_mle(
     particles: int = 1000,
     seed: int = 0,
 ) -> ParticleFit:
-    """A `log` parameter is searched on the log scale, any other on the logit scale between its bounds.
+    """The parameters under which `days` are likeliest, searched for from `start`.
 
-    One whose bounds are equal is held there.
+    A `log` parameter is searched on the log scale, and any other on the logit scale between its bounds. One
+    whose bounds are equal is held there.
     """
     from scipy.optimize import minimize
 
     held = {p.name: p.low for p in model.parameters if p.low == p.high}
     free = [p for p in model.parameters if p.name not in held]
-    fixed_theta(model, {**start, **held}, 1)
+    fixed_theta(model, {**start, **held}, 1)  # It raises if a parameter is unknown, left out or impossible.
     if not free:
         raise ValueError(f"every parameter of {model.name} is fixed")
     if all(math.isnan(day.cases) for day in days if isinstance(day, Day)):
@@ -62,6 +66,7 @@ def particle_mle(
     point, evaluations = np.array([_unconstrain(p, start[p.name]) for p in free]), 0
     for size in _SIMPLEX_SIZES:
         simplex = point + size * np.eye(len(free) + 1, len(free), k=-1)
+        # The likelihood is too rough to converge, so only the simplex's size ends a search.
         options = {"initial_simplex": simplex, "xatol": 0.01, "fatol": math.inf}
         found = minimize(loss, point, method="Nelder-Mead", options=options)
         point, evaluations = found.x, evaluations + found.nfev

@@ -1,8 +1,8 @@
 """Simulate any model at fixed parameters.
 
-run = simulate(Seir(x0=(1e6 - 100, 50, 50, 0, -1.4)), {"kappa": 0.05, "sigma_psi": 0.1, "mu_psi": -1.4},
-               days=200, population=1e6)
-run.observations, run.rt, run.states["I"]
+    run = simulate(Sir(I0=40), {"beta": 0.45, "gamma": 0.2, "rho": 0.35}, days=100, population=20_000)
+
+The result has `run.observations`, `run.rt` and each state, such as `run.states["I"]`.
 """
 
 import datetime as dt
@@ -29,7 +29,7 @@ class Simulation:
 
     model: Model
     days: list[Day] = field(repr=False)
-    """Ready for `step`."""
+    """The observations, as the filters take them."""
     observations: Floats = field(repr=False)
     states: dict[str, Floats] = field(repr=False)
     rt: Floats = field(repr=False)

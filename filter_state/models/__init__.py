@@ -1,5 +1,6 @@
 """Models, and the `protocol` by which the filters know them.
 
-An epidemic model has two parts. One from `transmission/` says how infections evolve, and one from
-`observation/` how they become counts. `composition` joins any two, and `surveillance` is the default pair.
+`surveillance/` is the default model, which is whole and has a filter of its own; `constants` has its tuned
+numbers. Other epidemic models may have two parts: one from `transmission/` says how infections evolve, one
+from `observation/` says how they become counts, and `composition` joins any two.
 """

@@ -8,7 +8,11 @@ from filter_state.kernels.special import log_count_probability, log_poisson_prob
 
 
 def log_likelihoods(day: Day, means: Floats, factor: float = 1.0) -> Floats | None:
-    """Around `factor` times each mean, and wider for a provisional count. None if the day says nothing."""
+    """Of the day's count, around `factor` times each mean. None if the day says nothing.
+
+    A provisional count is negative binomial instead, with its `doubt` as the dispersion. A suppressed one is
+    any count up to its bound.
+    """
     if day.suppressed:
         each = [_weigh(means, float(factor), float(count), 0.0) for count in range(int(day.at_most) + 1)]
         return np.asarray(np.logaddexp.reduce(each))

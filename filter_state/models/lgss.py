@@ -11,8 +11,7 @@ import numpy as np
 from filter_state.data.day import Day
 from filter_state.kernels.compiler import Floats
 from filter_state.kernels.random import normals
-from filter_state.models.checks import check_priors
-from filter_state.models.protocol import Model, Parameter, Particles
+from filter_state.models.protocol import Model, Parameter, Particles, check_priors
 
 
 @dataclass(frozen=True)

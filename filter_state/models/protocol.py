@@ -6,6 +6,7 @@ around it. Its methods may be plain NumPy or call kernels. All their randomness 
 whose fields are the fixed parameters.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
@@ -26,9 +27,10 @@ class Parameter(NamedTuple):
     high: float
     log: bool = False
     jitter: float = 1.0
-    """Multiplies the filter's jitter bandwidth, which shrinks as the days go by."""
+    """Multiplies the size of the random step that the nested filter gives the parameter at each report. That
+    step shrinks as the days go by."""
     drift: float = 0.0
-    """Adds to that bandwidth, for a parameter that is never done changing."""
+    """Is added to the size of that step, and does not shrink. It suits a parameter that changes over time."""
 
 
 class Particles(NamedTuple):
@@ -50,35 +52,44 @@ class Weighed(NamedTuple):
 
 
 class Beliefs(NamedTuple):
-    """Both layers of a nested filter."""
+    """The posterior, as `InnerFilters` hold it: K weighted points in the parameters, each with a mixture of M
+    components over the states. These are the last four fields of a `FilterState`."""
 
     theta: Floats
     """(parameters, K)"""
     weights: Floats
     """(K)"""
     states: Floats
-    """(fields, K * M)"""
+    """(InnerFilters.fields, K * M)"""
     memory: Floats
 
 
 class Absorbed(NamedTuple):
+    """What `InnerFilters` found of one day's report."""
+
     log_likelihood: float | None
+    """None if the day says nothing."""
     effective_share: float
-    """Of the inner layer."""
+    """The inner filters' effective sample size, over M."""
     flags: tuple[str, ...]
 
 
 class InnerFilters(ABC):
-    """A model's own inner filters, in place of bootstrap filters. They keep the outer weights too."""
+    """A model's own way to filter, as the default model has, in place of the nested filter's particles.
+
+    The nested filter leaves the whole step to it, the parameters and their weights included.
+    """
 
     fields: int
     """How many numbers each of their M components has."""
 
     @abstractmethod
-    def first(self, outer: int, inner: int) -> Beliefs: ...
+    def first(self, outer: int, inner: int) -> Beliefs:
+        """The prior, with K `outer` points of M `inner` components."""
 
     @abstractmethod
-    def absorb(self, beliefs: Beliefs, day: Day) -> tuple[Beliefs, Absorbed]: ...
+    def absorb(self, beliefs: Beliefs, day: Day) -> tuple[Beliefs, Absorbed]:
+        """The beliefs after the next calendar day, as new arrays."""
 
     @abstractmethod
     def draw(self, beliefs: Beliefs, count: int) -> Particles:
@@ -86,9 +97,10 @@ class InnerFilters(ABC):
 
 
 class Part(ABC):
-    """Whatever has rows in the particles."""
+    """What models and their two parts have in common: parameters, states and a memory."""
 
     states: tuple[str, ...]
+    """The names of the rows of `Particles.states`."""
     stored_bytes: Mapping[str, int] = MappingProxyType({})
     """To make snapshots smaller: by state, how many of its 4 bytes the nested filter keeps overnight.
     2 hold two significant digits and 3 hold four; 0 is for a state that `move` does not read."""
@@ -96,8 +108,9 @@ class Part(ABC):
     """Outer log-weights are multiplied by this each day; under 1, parameters follow a change of regime."""
 
     def __init_subclass__(cls) -> None:
+        # A subclass's own `move` may need digits that its parent's did not, so it keeps them all by default.
         if "move" in vars(cls) and "stored_bytes" not in vars(cls):
-            cls.stored_bytes = Part.stored_bytes  # It may need digits that the inherited `move` did not.
+            cls.stored_bytes = Part.stored_bytes
 
     @property
     @abstractmethod
@@ -109,11 +122,12 @@ class Part(ABC):
         return dict(zip(self.states, means, strict=True))
 
     def first_memory(self) -> Floats:
+        """`Particles.memory` before the first day."""
         return np.empty(0)
 
 
 class Process(Part):
-    """Hidden states that start and move."""
+    """Hidden states that start and move: a whole `Model`, or a `Transmission`."""
 
     name: str
 
@@ -207,6 +221,13 @@ class Observation(Part):
     def review(self, expected: Floats, posterior: Particles, day: Day) -> tuple[Floats, tuple[str, ...]]:
         """As `Model.review`."""
         return posterior.memory, ()
+
+
+def check_priors(model: Part) -> None:
+    """For a model whose priors' bounds are the user's to set."""
+    for name, low, high, log, *_ in model.parameters:
+        if not (0 if log else -math.inf) < low <= high < math.inf:
+            raise ValueError(f"{name} must be [low, high], finite{' and above 0' if log else ''}")
 
 
 def moved_states(model: Process, key: int, particles: Particles, day: Day) -> Floats:

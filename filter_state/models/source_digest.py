@@ -15,13 +15,13 @@ from pathlib import Path
 
 import xxhash
 
-from filter_state.models.composition import Composite
+from filter_state.models.composition import Observed
 from filter_state.models.protocol import Model
 
 
 def source_digest(model: Model) -> str:
-    """Empty for a built-in model."""
-    parts = model.parts if isinstance(model, Composite) else ()
+    """Of the modules of its class, its parts' classes and their bases. Empty for a built-in model."""
+    parts = model.parts if isinstance(model, Observed) else ()
     return "".join(_module_digest(kind.__module__) for part in (model, *parts) for kind in type(part).__mro__)
 
 
@@ -35,33 +35,27 @@ def _module_digest(name: str) -> str:
     waiting = [name]
     while waiting:
         if (name := waiting.pop()) not in sources and (spec := _spec(name)) and _is_users(spec, package):
-            with suppress(
-                OSError, SyntaxError, ValueError
-            ):  # A compiled module is digested but not followed.
+            # A compiled module cannot be parsed, so it is digested but its imports are not followed.
+            with suppress(OSError, SyntaxError, ValueError):
                 sources[name] = Path(str(spec.origin)).read_bytes()
                 waiting += _imports(sources[name], spec.parent)
     return xxhash.xxh3_64_hexdigest(repr(sorted(sources.items())).encode())
 
 
 def _spec(name: str) -> ModuleSpec | None:
-    """Found without running anything, so it is the same whether or not the module has been imported yet."""
-    spec, words = None, name.split(".")
-    for depth in range(1, len(words) + 1):
-        if spec and not spec.submodule_search_locations:
-            return None
-        with suppress(ImportError, ValueError, KeyError):
-            within = spec.submodule_search_locations if spec else None
-            if (
-                spec := PathFinder.find_spec(".".join(words[:depth]), within)
-                if within
-                else find_spec(words[0])
-            ):
-                continue
-        return None
-    return spec
+    """As `find_spec`, which would import a module's packages. This runs nothing, so the digest is the same
+    whether or not the module has been imported yet."""
+    package = name.rpartition(".")[0]
+    with suppress(ImportError, ValueError, KeyError):
+        if not package:
+            return find_spec(name)
+        if (parent := _spec(package)) and parent.submodule_search_locations:
+            return PathFinder.find_spec(name, parent.submodule_search_locations)
+    return None
 
 
 def _is_users(spec: ModuleSpec, package: str) -> bool:
+    """Whether it is in the model's own `package`, installed or not, or else is no library's."""
     top = spec.name.partition(".")[0]
     installed = str(spec.origin).startswith((sysconfig.get_path("purelib"), sysconfig.get_path("platlib")))
     return top == package or not (installed or top == "filter_state" or top in sys.stdlib_module_names)

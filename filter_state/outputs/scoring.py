@@ -15,6 +15,7 @@ from filter_state.kernels.compiler import Floats
 from filter_state.outputs.forecast import QUANTILE_LEVELS
 
 BASELINE_MEMORY_DAYS = 26 * 7
+"""The baseline's spread comes from how the total changed over this many days."""
 BASELINE_FEWEST_CHANGES = 2
 
 _LO95, _LO50, _HI50, _HI95 = (QUANTILE_LEVELS.tolist().index(p) for p in (0.025, 0.25, 0.75, 0.975))
@@ -24,9 +25,11 @@ class Score(NamedTuple):
     """Of one forecast, or the means over several."""
 
     wis: float
+    """The weighted interval score."""
     baseline_wis: float
     coverage_50: float
     coverage_95: float
+    """1 if the central interval of that percentage held the outcome, else 0."""
 
     @property
     def skill(self) -> float | None:
@@ -53,7 +56,10 @@ def mean_score(scores: Sequence[Score], weights: Sequence[int] | None = None) ->
 
 
 def overall_skill(regions: Sequence[Score]) -> float | None:
-    """From the geometric mean of the regions' ratios, so that the largest region does not decide it."""
+    """From the geometric mean of the regions' ratios of scores, so that the largest does not decide it.
+
+    A region in which either score is 0 has no finite log of that ratio, and is left out.
+    """
     ratios = [math.log(each.wis / each.baseline_wis) for each in regions if each.wis and each.baseline_wis]
     return 1 - math.exp(sum(ratios) / len(ratios)) if ratios else None
 
@@ -67,13 +73,14 @@ def seven_day_totals(series: Series, measure: Measure = Measure.COUNT) -> Floats
     if len(series) >= 7:
         span = series.rows[:, SPAN]
         cases = np.where(span == 0, 0, series.rows[:, CASES])
-        starts_cleanly = np.concatenate([[True], span[:-7] > 0])
-        weeks = np.convolve(
-            np.nan_to_num(cases * span) if measure.is_averaged else cases, np.ones(7), "valid"
-        )
         if measure.is_averaged:
             known = np.convolve(span * ~np.isnan(cases), np.ones(7), "valid")
+            weeks = np.convolve(np.nan_to_num(cases * span), np.ones(7), "valid")
             weeks /= np.where(known > 0, known, np.nan)
+        else:
+            weeks = np.convolve(cases, np.ones(7), "valid")
+        # A span of 0 is inside a total, which is cut in two if that day ends the week or the one before.
+        starts_cleanly = np.concatenate([[True], span[:-7] > 0])
         totals[6:] = np.where(starts_cleanly & (span[6:] > 0), weeks, np.nan)
     return totals
 
@@ -84,11 +91,11 @@ def last_week_baseline(totals: Floats, days_ahead: int) -> Floats | None:
     None if that total is unknown, or too few changes are.
     """
     recent = totals[-BASELINE_MEMORY_DAYS - days_ahead :]
-    return repeated(totals[-1], recent[days_ahead:] - recent[:-days_ahead])
+    return flat_baseline(totals[-1], recent[days_ahead:] - recent[:-days_ahead])
 
 
-def repeated(total: float, changes: Floats) -> Floats | None:
-    """The quantiles of a total plus or minus one of `changes`."""
+def flat_baseline(total: float, changes: Floats) -> Floats | None:
+    """The quantiles of `total` plus or minus any one of `changes`, and not below 0. NaN is unknown."""
     changes = changes[~np.isnan(changes)]
     if len(changes) < BASELINE_FEWEST_CHANGES or math.isnan(total):
         return None

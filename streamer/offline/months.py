@@ -10,7 +10,7 @@ from filter_state.data.measures import Measure
 from filter_state.data.rhythm import ends_month
 from filter_state.data.series import Series
 from filter_state.kernels.compiler import Floats
-from filter_state.outputs.scoring import repeated
+from filter_state.outputs.scoring import flat_baseline
 
 BASELINE_MEMORY_MONTHS = 24
 
@@ -46,4 +46,4 @@ def last_month_baseline(
     ahead = months_between(max(totals), ending)
     alike = [total if measure.is_averaged else total / end.day * ending.day for end, total in totals.items()]
     recent = np.array(alike[-BASELINE_MEMORY_MONTHS - ahead :])
-    return repeated(recent[-1], recent[ahead:] - recent[:-ahead])
+    return flat_baseline(recent[-1], recent[ahead:] - recent[:-ahead])

@@ -1,6 +1,7 @@
-"""The observation model for real feeds, which settings call `surveillance`.
+"""The observation model for real feeds, which is `--observation surveillance`.
 
-`mixture` gives the probability of a count and draws one, and `pattern` is what has been learnt of the feed.
+Each day, the feed's `pattern` gives a prior for what kind of count will come, and `mixture` weighs the count
+by it. Once the filter has absorbed the day, `review` finds what kind it was and adds that to the pattern.
 """
 
 import math
@@ -15,7 +16,7 @@ from filter_state.models.observation import mixture, pattern
 from filter_state.models.observation.mixture import BACKLOG, HELD
 from filter_state.models.protocol import Observation, Particles, Weighed
 
-_JUDGED_EVERY = 32  # Of a posterior sample's particles, which is plenty for a mean.
+_REVIEW_STRIDE = 32  # `review` needs only means, for which one particle in this many is plenty.
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Reporting(Observation):
     forgetting = 0.99
 
     def move(self, particles: Particles, day: Day) -> Floats:
+        # Yesterday's backlog is what is held this morning. It stays the backlog until a report is seen.
         states = particles.states[BACKLOG : BACKLOG + 1].repeat(2, axis=0)
         if day.span != 1 and not pattern.inside_total(particles.memory):
             states[HELD] = 0  # A total covers its own days and no others.
@@ -33,23 +35,30 @@ class Reporting(Observation):
 
     def weigh(self, expected: Floats, particles: Particles, day: Day) -> Weighed:
         theta, states, memory = particles
-        today = pattern.outlook(memory, day.ordinal, day.span, day.doubt)
+        prior = pattern.prior_of(memory, day.ordinal, day.span, day.doubt)
         if day.counted:
-            return Weighed(*mixture.weigh(expected, theta, states, today, day.cases, day.ordinal))
+            return Weighed(*mixture.weigh(expected, theta, states, prior, day.cases, day.ordinal))
         if day.suppressed:
-            return Weighed(mixture.weigh_at_most(expected, theta, states, today, int(day.at_most)))
+            return Weighed(mixture.weigh_at_most(expected, theta, states, prior, int(day.at_most)))
+        # A day with no count adds its cases to the backlog. A negative count clears it, and so does one that
+        # the nowcast has hidden, whose cases will come under their own date.
         is_to_come = math.isnan(day.cases) and not day.doubt
-        states[BACKLOG] = states[HELD] + today.share * expected if is_to_come else 0
+        states[BACKLOG] = states[HELD] + prior.share * expected if is_to_come else 0
         return Weighed(None)
 
     def observe(self, key: int, expected: Floats, particles: Particles, day: Day) -> Floats:
         return _observe(key, expected, *particles, day.ordinal)
 
     def observe_days(self, keys: Integers, expected: Floats, particles: Particles, first: Day) -> Floats:
-        """`move` and `observe`, for each key and row of `expected`."""
-        return _observe_days(
-            keys, expected, particles.theta, particles.states.copy(), particles.memory, first.ordinal
-        )
+        """(days, N): `observe` on the days from `first`, with a key and a row of `expected` for each.
+
+        rtstream does not call it, but it is part of the released interface.
+        """
+        particles, counts = particles._replace(states=particles.states.copy()), np.empty_like(expected)
+        for n, key in enumerate(keys):
+            particles.states[HELD] = particles.states[BACKLOG]
+            counts[n] = _observe(key, expected[n], *particles, first.ordinal + n)
+        return counts
 
     def describe(self, means: Sequence[float], day: Day) -> dict[str, float]:
         return {"backlog": means[BACKLOG]}
@@ -62,11 +71,11 @@ class Reporting(Observation):
         if not day.counted:
             pattern.note_no_count(memory, day.ordinal, day.span, day.absent)
             return memory, ()
-        today = pattern.outlook(memory, day.ordinal, day.span, day.doubt)
-        expected, theta, states = (rows[..., ::_JUDGED_EVERY].copy() for rows in (expected, *posterior[:2]))
-        verdict = mixture.judge(expected, theta, states, today, day.cases)
-        pattern.note_count(memory, day.ordinal, day.cases, day.span, verdict)
-        chances = {"outlier": verdict.outlier, "deferred": verdict.silent}
+        prior = pattern.prior_of(memory, day.ordinal, day.span, day.doubt)
+        expected, theta, states = (rows[..., ::_REVIEW_STRIDE].copy() for rows in (expected, *posterior[:2]))
+        kinds = mixture.classify(expected, theta, states, prior, day.cases)
+        pattern.note_count(memory, day.ordinal, day.cases, day.span, kinds)
+        chances = {"outlier": kinds.outlier, "deferred": kinds.silent}
         return memory, tuple(flag for flag, chance in chances.items() if chance > 0.5)
 
 
@@ -77,18 +86,4 @@ def _observe(
     days, last_day = pattern.coming_total(memory, ordinal)
     if days > 1:
         return mixture.observe_in_total(key, expected, theta, days, last_day)
-    return mixture.observe(key, expected, theta, states, pattern.outlook(memory, ordinal, 1, 0.0))
-
-
-@kernel
-def _observe_days(
-    keys: Integers, expected: Floats, theta: Floats, states: Floats, memory: Floats, ordinal: int
-) -> Floats:
-    counts = np.empty_like(expected)
-    for n in range(len(keys)):
-        for i in range(states.shape[1]):
-            states[HELD, i] = states[BACKLOG, i]
-        drawn = _observe(keys[n], expected[n], theta, states, memory, ordinal + n)
-        for i in range(len(drawn)):
-            counts[n, i] = drawn[i]
-    return counts
+    return mixture.observe(key, expected, theta, states, pattern.prior_of(memory, ordinal, 1, 0.0))

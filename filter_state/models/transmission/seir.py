@@ -16,9 +16,8 @@ from filter_state.data.day import Day
 from filter_state.kernels.compiler import ONE, ZERO, Floats, f32, kernel
 from filter_state.kernels.random import mirrored_normals, normals, poissons
 from filter_state.kernels.special import clip, exp
-from filter_state.models.checks import check_priors
 from filter_state.models.counting import log_likelihoods
-from filter_state.models.protocol import Model, Parameter, Particles, Transmission
+from filter_state.models.protocol import Model, Parameter, Particles, Transmission, check_priors
 from filter_state.models.transmission.equations import ou_step, seir_growth_rate
 
 _STATES = ("depleted", "E", "I", "R", "Psi")
@@ -42,7 +41,7 @@ class Seir(Model, Transmission):
     b: float = 1 / (70 * 365)
     """Daily birth rate."""
     q: float = 0.3
-    """The share that is reported."""
+    """The share of cases that is reported."""
     sigma_comp: float = 0.01
     """Each compartment's daily relative noise."""
     observes: Literal["exposed", "onsets"] = "exposed"
@@ -130,8 +129,9 @@ class Seir(Model, Transmission):
 def _move(key: int, theta: Floats, states: Floats, rates: Floats, population: float) -> Floats:
     eps, gamma, delta, b, sigma_comp = rates
     per_person, most = f32(1 / population), f32(min(population, _MOST))
-    depletes = ONE if math.isfinite(population) else ZERO
-    # Each state's noise waits in the place of its new value. Short loops run faster than one long one.
+    most_depleted = ONE if math.isfinite(population) else ZERO
+    # `moved` starts as standard normals, and each is overwritten with the state whose noise it is. Two short
+    # loops run faster than one long one.
     moved = mirrored_normals(key, *states.shape)
     for i in range(states.shape[1]):
         kappa, sigma_psi, mu_psi = theta[0, i], theta[1, i], theta[2, i]
@@ -143,7 +143,7 @@ def _move(key: int, theta: Floats, states: Floats, rates: Floats, population: fl
         infections = exp(moved[_PSI, i]) * susceptible * I
         depleted += infections * per_person + (delta - sigma_comp * z_S) * susceptible - b
 
-        moved[_DEPLETED, i] = clip(depleted, ZERO, depletes)
+        moved[_DEPLETED, i] = clip(depleted, ZERO, most_depleted)
         moved[_E, i] = clip(E + infections - (eps + delta) * E + sigma_comp * E * z_E, _FEWEST, most)
         moved[_I, i] = clip(I + eps * E - (gamma + delta) * I + sigma_comp * I * z_I, _FEWEST, most)
         moved[_R, i] = clip(R + gamma * I - delta * R + sigma_comp * R * z_R, ZERO, most)

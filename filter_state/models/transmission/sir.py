@@ -14,11 +14,11 @@ import numpy as np
 from filter_state.data.day import Day
 from filter_state.kernels.compiler import Floats, kernel
 from filter_state.kernels.random import fold, poissons
-from filter_state.models.checks import check_priors
 from filter_state.models.counting import log_likelihoods
-from filter_state.models.protocol import Model, Parameter, Particles, Transmission
+from filter_state.models.protocol import Model, Parameter, Particles, Transmission, check_priors
 
-# `infections` are the day's; `awaited` are those since the last report, for totals of several days.
+# `infections` are the day's. `awaited` are all those since the last report, which a total of several days
+# is weighed against.
 _STATES = ("I", "R", "infections", "awaited")
 _I, _R, _INFECTIONS, _AWAITED = range(len(_STATES))
 _MOST = 1e12  # An epidemic without a population must not overflow.
@@ -87,17 +87,16 @@ class Sir(Model, Transmission):
         return np.asarray(rho * particles.states[_INFECTIONS])
 
     def weigh(self, particles: Particles, day: Day) -> Floats | None:
-        return log_likelihoods(day, _settle(particles)) if day.span else None
+        return log_likelihoods(day, _take_awaited(particles)) if day.span else None
 
     def observe(self, key: int, particles: Particles, day: Day) -> Floats:
-        return poissons(key, _settle(particles))
+        return poissons(key, _take_awaited(particles))
 
     def indicators(self, particles: Particles, day: Day) -> Floats:
         (beta, gamma, _), (I, R, *_) = particles.theta, particles.states
         infections_each = beta * np.maximum(1 - (I + R) / day.population, 0)
-        return np.array(
-            [infections_each / gamma, beta, np.log(np.maximum(1 + infections_each - gamma, 1e-6))], np.float32
-        )
+        growth_rate = np.log(np.maximum(1 + infections_each - gamma, 1e-6))
+        return np.array([infections_each / gamma, beta, growth_rate], np.float32)
 
     def describe(self, means: Sequence[float], day: Day) -> dict[str, float]:
         I, R, infections, _ = means
@@ -105,8 +104,8 @@ class Sir(Model, Transmission):
         return {**susceptible, "I": I, "R": R, "infections": infections}
 
 
-def _settle(particles: Particles) -> Floats:
-    """The mean of the report that is due, after which no infection is awaited."""
+def _take_awaited(particles: Particles) -> Floats:
+    """The mean of the report that is due. It sets `awaited` to 0, since the report accounts for them."""
     expected: Floats = (particles.theta[2] * particles.states[_AWAITED]).astype(np.float32)
     particles.states[_AWAITED] = 0
     return expected

@@ -14,8 +14,7 @@ from filter_state.data.day import Day
 from filter_state.kernels.compiler import Floats
 from filter_state.kernels.random import fold, normals
 from filter_state.kernels.resampling import normalise
-from filter_state.models.checks import check_priors
-from filter_state.models.protocol import Model, Parameter, Particles
+from filter_state.models.protocol import Model, Parameter, Particles, check_priors
 from filter_state.toolkit.seirfansy import particles as kernels
 from filter_state.toolkit.seirfansy.flows import COMPARTMENTS, Constants, Rates, leaving
 from filter_state.toolkit.seirfansy.particles import AWAITED, LOGIT_R, PSI

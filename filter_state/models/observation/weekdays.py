@@ -11,9 +11,11 @@ import numpy as np
 from filter_state.kernels.compiler import Floats, kernel
 
 HISTORY_DAYS = 84
-# The weight of a week against the one after it.
 STEADY_DECAY, CHANGING_DECAY, SILENCE_DECAY = 0.8, 0.4, 0.6
+"""The weight of a week against the one after it: for the shares, for shares that seem to be changing, and for
+silences. Lower follows a change sooner, and is noisier."""
 LEAST_SHARE = 0.003
+"""A weekday's share is never 0, so that a count on a day that has had none is not impossible."""
 
 
 @kernel
@@ -26,20 +28,22 @@ def silence_chances(silences: Floats, skip: int) -> Floats:
             if back >= skip and not math.isnan(silences[back]):
                 total, silent = total + weight, silent + weight * silences[back]
                 weight *= SILENCE_DECAY
-        rate = silent / (total + 0.05 * weight)
-        # A habit is nearly always or nearly never kept, so the rate is pushed towards its ends.
+        rate = silent / (total + 0.05 * weight)  # The prior is a twentieth of a week that was not silent.
+        # A weekday is nearly always or nearly never silent, so an S-curve pushes the rate towards 0 or 1.
         chances[weekday] = 0.01 + 0.98 * rate * rate * (3 - 2 * rate)
     return chances
 
 
 @kernel
 def weekday_shares(counts: Floats, known_shares: Floats, today: int) -> Floats:
-    """Each weekday's count relative to the week around it, shrunk towards 1 as far as noise explains it."""
+    """Each weekday's mean count relative to the week around it. The shares average 1.
+
+    `known_shares` are the last estimate, by ordinal % 7, and serve to fill weeks that have unknown days.
+    """
     ratios, levels = _ratios_to_week(counts, known_shares, today)
     noise = _noise(ratios, levels)
-    changing = _recent_error(ratios, levels, CHANGING_DECAY) < 0.7 * _recent_error(
-        ratios, levels, STEADY_DECAY
-    )
+    steady_error = _recent_error(ratios, levels, STEADY_DECAY)
+    is_changing = _recent_error(ratios, levels, CHANGING_DECAY) < 0.7 * steady_error
     shares, variances = np.empty(7), np.zeros(7)
     for weekday in range(7):
         decay, total, squares, poisson, mean = 1.0, 0.0, 0.0, 0.0, 0.0
@@ -48,18 +52,19 @@ def weekday_shares(counts: Floats, known_shares: Floats, today: int) -> Floats:
                 weight = decay * _precision(levels[back])
                 total, squares, mean = total + weight, squares + weight**2, mean + weight * ratios[back]
                 poisson += weight**2 / levels[back]
-                decay *= CHANGING_DECAY if changing else STEADY_DECAY
+                decay *= CHANGING_DECAY if is_changing else STEADY_DECAY
         shares[weekday] = mean / total if total else 1.0
         if total:
             variances[weekday] = max(noise * squares, poisson) / total**2
 
+    # Empirical Bayes: each share is shrunk towards 1, as far as noise explains the scatter among them.
     scatter, seen = 0.0, 0
     for weekday in range(7):
         scatter += (shares[weekday] - 1) ** 2 - variances[weekday]
         seen += variances[weekday] > 0
     real_scatter, total = max(scatter, 0) / max(seen, 1), 0.0
     for weekday in range(7):
-        # A small share is measured with a small error.
+        # `noise` is that of an average weekday. One with a small share has less, in proportion.
         variance = variances[weekday] * min(max(shares[weekday], 0.05), 1)
         trust = real_scatter / (real_scatter + variance + 1e-12)
         shares[weekday] = max(1 + trust * (shares[weekday] - 1), LEAST_SHARE)
@@ -71,13 +76,16 @@ def weekday_shares(counts: Floats, known_shares: Floats, today: int) -> Floats:
 
 @kernel
 def _precision(level: float) -> float:
-    """Of a day's ratio: Poisson noise at low counts, and about 10% at any count."""
+    """The inverse of the variance of a day's ratio, which has Poisson noise and about 10% besides."""
     return 1 / (1 / level + 0.01)
 
 
 @kernel
 def _ratios_to_week(counts: Floats, known_shares: Floats, today: int) -> tuple[Floats, Floats]:
-    """Each count over the level of the week centred on it, which cancels any trend; level 0 if unknown."""
+    """Each count over the daily level of the week centred on it, which cancels any trend, and those levels.
+
+    A level of 0 means that the day has no ratio.
+    """
     shares = np.empty(len(counts))
     for back in range(len(counts)):
         shares[back] = known_shares[(today - back) % 7]
@@ -95,7 +103,7 @@ def _ratios_to_week(counts: Floats, known_shares: Floats, today: int) -> tuple[F
 
 @kernel
 def _recent_error(ratios: Floats, levels: Floats, decay: float) -> float:
-    """How badly an average with this decay would have predicted the latest ratios."""
+    """The squared errors, fading with age, with which an average of this decay predicted each ratio."""
     sums, weights, error = np.zeros(7), np.zeros(7), 0.0
     for back in range(len(ratios) - 1, -1, -1):
         weekday = back % 7

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from filter_state.data.weekdays import HISTORY_DAYS, weekday_shares
+from filter_state.models.observation.weekdays import HISTORY_DAYS, weekday_shares
 
 TODAY = 738_000
 
