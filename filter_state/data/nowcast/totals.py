@@ -65,7 +65,10 @@ def _recent_reports(reports: Floats, since: int) -> Floats:
     """The ledger's rows that have a count and an `as_of`, sorted by date and then by `as_of`."""
     reports = reports[(reports[:, entry.DATE] >= since) & (reports[:, entry.AS_OF] > 0)]
     reports = reports[np.lexsort((reports[:, entry.AS_OF], reports[:, entry.DATE]))]
-    return reports[reports[:, entry.CASES] >= 0]
+    # Of two reports with the same date and `as_of`, the later stands. The ledger has the earlier only if they
+    # came in different batches, so it must not pass for a revision.
+    stands = np.diff(reports[:, [entry.DATE, entry.AS_OF]], axis=0, append=0).any(axis=1)
+    return reports[stands & (reports[:, entry.CASES] >= 0)]
 
 
 @kernel

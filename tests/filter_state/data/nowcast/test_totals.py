@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from filter_state.data.ledger import Entry
+from filter_state.data.ledger import Entry, Ledger
+from filter_state.data.nowcast import Nowcaster
+from filter_state.data.series import Series
 from tests.filter_state.data.nowcast.feeds import LONG, MONDAY, days_of, feed
 
 
@@ -78,6 +80,16 @@ def test_the_order_of_arrival_does_not_matter():
     entries = weekly((0.7, 0.9, 1))
     mixed = [entries[n] for n in np.random.default_rng(0).permutation(len(entries))]
     np.testing.assert_array_equal(days_of(mixed), days_of(entries))
+
+
+@pytest.mark.parametrize("shares", [(1,), (0.9, 1)])
+@pytest.mark.parametrize("corrected", [1000, None])
+def test_a_slip_that_is_put_right_within_its_vintage_is_no_revision_even_in_another_batch(shares, corrected):
+    *earlier, slip, newest = weekly(shares, weeks=6)
+    entries = [*earlier, slip._replace(cases=corrected), newest]
+    ledger = Ledger().add([slip._replace(cases=100)]).add(entries)
+    series = Nowcaster().complete(Series.of(ledger), ledger)
+    np.testing.assert_array_equal(series.days(0, len(series)), days_of(entries))
 
 
 @pytest.mark.parametrize("shares", [(0.5, 0.7, 0.85, 0.95, 1), np.linspace(0.5, 1, 10)])
