@@ -4,7 +4,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from filter_state import Day, FilterConfig, Particles, Poisson, Reporting, Surveillance, init, key_for, step
+from filter_state import (
+    Day,
+    FilterConfig,
+    Observed,
+    Particles,
+    Poisson,
+    Reporting,
+    Seir,
+    Surveillance,
+    init,
+    key_for,
+    sample_paths,
+    step,
+)
 from filter_state.models.observation.pattern import PATTERN
 
 TODAY = 738_000
@@ -69,13 +82,34 @@ def test_the_days_of_a_weekly_feed_add_up_to_a_total_as_it_is_weighed():
     assert (totals[:, None] <= counts[::25]).mean(axis=0) == pytest.approx(exact[::25], abs=0.01)
 
 
+def test_several_days_at_once_are_drawn_as_one_at_a_time():
+    model, (expected, particles) = Reporting(), cloud(500, onsets=30, held=60, silence_chances=0.3)
+    at_once = model.observe_days(np.arange(5), np.tile(expected, (5, 1)), particles, Day(TODAY))
+    for n in range(5):
+        particles = particles._replace(states=model.move(particles, Day(TODAY + n)))
+        np.testing.assert_array_equal(at_once[n], model.observe(n, expected, particles, Day(TODAY + n)))
+
+
+def test_a_silent_weekday_and_its_catching_up_are_learnt():
+    model = Observed(Seir(), Reporting())
+    config, means = FilterConfig(model, 20, 100), np.resize([100, 100, 100, 100, 100, 0, 200], 49)
+    state, flagged = init(config, key_for(0), Day(TODAY)), []
+    for n, count in enumerate(np.random.default_rng(0).poisson(means)):
+        state, info = step(config, state, Day(TODAY + n, float(count)))
+        flagged.append(info.flags)
+    assert flagged[-7:] == [()] * 5 + [("deferred",), ()]
+    paths = sample_paths(model, state, Day(TODAY + 48), 7)
+    assert np.median(paths, axis=1) == pytest.approx(means[:7], rel=0.2)
+
+
 @pytest.mark.parametrize(
     "past",
     [[3, 2], [3] * 20, [3] * 20 + [60] * 2, [30] * 20 + [2] * 4, [30] * 20 + [0] * 16],
     ids=["new", "steady", "after highs", "after lows", "after zeros"],
 )
-def test_the_published_likelihood_sums_to_1_over_all_counts_even_when_the_level_may_shift(past):
-    config = FilterConfig(Surveillance(), 8, 16)
+@pytest.mark.parametrize("model", [Surveillance(), Observed(Seir(), Reporting())], ids=["default", "seir"])
+def test_the_published_likelihood_sums_to_1_over_all_counts_even_when_the_level_may_shift(model, past):
+    config = FilterConfig(model, 8, 16)
     state = init(config, key_for(0), Day(TODAY))
     for n, count in enumerate(past):
         state, _ = step(config, state, Day(TODAY + n, float(count)))
