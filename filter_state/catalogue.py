@@ -4,6 +4,7 @@ A new built-in model is one more entry in `MODELS`.
 """
 
 import inspect
+import math
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 from filter_state.models.composition import Observed
 from filter_state.models.observation.poisson import Poisson
 from filter_state.models.observation.reporting import Reporting
-from filter_state.models.protocol import Model, Observation, Process, Transmission
+from filter_state.models.protocol import Model, Observation, Parameter, Process, Transmission
 from filter_state.models.surveillance import Surveillance
 from filter_state.models.transmission.seir import Seir
 from filter_state.models.transmission.sir import Sir
@@ -52,11 +53,23 @@ def _lacking(model: type[Process]) -> list[str]:
     return [*lacking, "indicators"] if model.indicators is Process.indicators else lacking
 
 
+def _check_members(process: Process) -> None:
+    """Slips in a user's model that would otherwise show only deep in the filter."""
+    for member in ("states", "people", "parameters"):
+        value = getattr(process, member, ())
+        if isinstance(value, str | Parameter) and len(value) > 1:  # ("I") does no harm.
+            raise ValueError(f"{process.name}: {member} must be a tuple; a lone one needs a comma after it")
+    for each in process.parameters:
+        if not all((0 if each.log else -math.inf) < bound < math.inf for bound in (each.low, each.high)):
+            raise ValueError(f"{process.name}: {each.name} needs finite bounds, and above 0 if log=True")
+
+
 def observed(process: Process, observation: str | None) -> Model:
     """The model that is `process` seen through the observation model of this name.
 
     By default a whole model keeps its own way of counting, and a `Transmission` gets `surveillance`.
     """
+    _check_members(process)
     if isinstance(process, Model):
         # Naming the observation model that a built-in model has anyway changes nothing.
         own = {Surveillance: "surveillance", Seir: "poisson", Sir: "poisson"}.get(type(process))

@@ -30,14 +30,15 @@ class Observed(Model):
 
     def __post_init__(self) -> None:
         first, second = self.parts
-        for names in ([each.name for each in self.parameters], first.states + second.states):
+        states = (*first.states, *second.states)
+        for names in ([each.name for each in self.parameters], states):
             if shared := {name for name in names if names.count(name) > 1}:
                 raise ValueError(f"{first.name}: the observation model has a {min(shared)} too; rename it")
         if unknown := set(first.people) - set(first.states):
             raise ValueError(f"{first.name}: people names {min(unknown)}, which is not among its states")
         # Other models have these as class attributes. They are set through `vars` since this one is frozen.
         forgetting = min(first.forgetting, second.forgetting)
-        vars(self).update(name=first.name, states=first.states + second.states, forgetting=forgetting)
+        vars(self).update(name=first.name, states=states, forgetting=forgetting)
         vars(self).update(stored_bytes={**first.stored_bytes, **second.stored_bytes})
 
     @property
@@ -46,7 +47,7 @@ class Observed(Model):
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        return self.transmission.parameters + self.observation.parameters
+        return (*self.transmission.parameters, *self.observation.parameters)
 
     @property
     def starts_from_count(self) -> bool:

@@ -105,6 +105,11 @@ def test_a_worker_that_starts_after_an_edit_refuses_the_job(own_model):
         ("branching:Branching", ("@dataclass(frozen=True)", ""), "must be marked @dataclass"),
         ("branching:Branching", ('"volatility"', '"dispersion"'), "has a dispersion too"),
         ("branching:Branching", ('("recent",)', '("new",)'), "not among its states"),
+        ("branching:Branching", ('("recent",)', '("recent")'), "people must be a tuple"),
+        ("branching:Branching", ('("recent", "log_rt")', '("recent")'), "states must be a tuple"),
+        ("branching:Branching", ("log=True),)", "log=True))"), "parameters must be a tuple"),
+        ("branching:Branching", ("0.005, 0.2", "0, 0.2"), "volatility needs finite bounds"),
+        ("branching:Branching", ("0.2, log=True", "np.inf"), "volatility needs finite bounds"),
     ],
 )
 def test_a_model_that_cannot_run_is_refused_with_the_cause(own_model, name, edit, fault):
@@ -112,6 +117,16 @@ def test_a_model_that_cannot_run_is_refused_with_the_cause(own_model, name, edit
         own_model.write_text(own_model.read_text().replace(*edit))
     with pytest.raises(ValidationError, match=fault):
         Settings(model=name)
+
+
+def test_states_and_parameters_may_be_lists(own_model):
+    expected = Settings(**OWN).method("A").filter.model
+    source = own_model.read_text().replace('("recent", "log_rt")', '["recent", "log_rt"]')
+    own_model.write_text(source.replace("(Parameter(", "[Parameter(").replace("log=True),)", "log=True)]"))
+    del sys.modules["branching"]
+    model = Settings(**OWN).method("A").filter.model
+    assert isinstance(model.transmission.states, list)
+    assert (model.states, model.parameters) == (expected.states, expected.parameters)
 
 
 @pytest.mark.parametrize(
