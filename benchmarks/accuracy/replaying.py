@@ -18,6 +18,7 @@ from filter_state.data.series import Series
 from filter_state.kernels.compiler import Floats
 from filter_state.kernels.random import key_for
 from filter_state.outputs.forecast import QUANTILE_LEVELS, joint_draws
+from filter_state.outputs.scoring import weighted_interval_score
 from streamer.settings.estimation import RegionSettings
 from streamer.settings.method import Method
 
@@ -56,9 +57,9 @@ def about(hub: Path) -> tuple[Settings, Floats]:
 
 
 def interval_score(quantiles: Floats, seen: float | Floats, levels: Floats = QUANTILE_LEVELS) -> Floats:
-    """The weighted interval score of the quantiles at `levels`. The last axis has all of a forecast's."""
+    """Of a forecast's 23 quantiles, on the last axis, this scores only those at a hub's `levels`."""
     scored = quantiles[..., np.searchsorted(QUANTILE_LEVELS, levels - 1e-9)]
-    return np.mean(2 * ((seen < scored) - levels) * (scored - seen), axis=-1)
+    return weighted_interval_score(scored, seen, levels)
 
 
 def method_of(settings: Settings) -> Method:

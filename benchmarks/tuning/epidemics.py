@@ -1,4 +1,8 @@
-"""Simulated epidemics whose growth rate is known, in the shapes, sizes and habits that feeds have."""
+"""Simulated epidemics whose growth rate is known, in the shapes, sizes and habits that feeds have.
+
+The filter is tuned on these, so they have odd days and changes in reporting, and their truth is dated by
+report. The smoother is tuned on `renewal_epidemics`, whose truth is dated by infection.
+"""
 
 from typing import NamedTuple
 

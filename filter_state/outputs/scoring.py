@@ -5,7 +5,7 @@ A forecast is its 23 quantiles at `QUANTILE_LEVELS`.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,15 +37,18 @@ class Score(NamedTuple):
         return 1 - self.wis / self.baseline_wis if self.baseline_wis else None
 
 
-def weighted_interval_score(quantiles: Floats, observed: float) -> float:
-    """In cases; lower is better. With symmetric levels it equals twice the mean quantile loss."""
-    return float(2 * np.mean(((observed < quantiles) - QUANTILE_LEVELS) * (quantiles - observed)))
+def weighted_interval_score(quantiles: Floats, seen: float | Floats, levels: Floats = QUANTILE_LEVELS) -> Any:
+    """In cases; lower is better. With symmetric levels it equals twice the mean quantile loss.
+
+    The last axis has the `levels`. With further axes, the result is an array of scores.
+    """
+    return 2 * np.mean(((seen < quantiles) - levels) * (quantiles - seen), axis=-1)
 
 
 def score(quantiles: Floats, baseline: Floats, observed: float) -> Score:
     return Score(
-        weighted_interval_score(quantiles, observed),
-        weighted_interval_score(baseline, observed),
+        float(weighted_interval_score(quantiles, observed)),
+        float(weighted_interval_score(baseline, observed)),
         float(quantiles[_LO50] <= observed <= quantiles[_HI50]),
         float(quantiles[_LO95] <= observed <= quantiles[_HI95]),
     )
