@@ -3,23 +3,27 @@
 import csv
 import logging
 import sqlite3
-import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from typing import Annotated, get_args
+from typing import Annotated, TextIO, get_args
 
 import typer
 
 from filter_state.data.measures import significant
 from filter_state.outputs.scoring import Score, mean_score, overall_skill
-from streamer.cli.flags import input_path, with_settings
+from streamer.cli.columns import Column, as_printed, print_columns
+from streamer.cli.flags import with_settings
+from streamer.cli.options import REPORTS, input_path
+from streamer.cli.output import opened
 from streamer.feeds import batches
-from streamer.offline.backtest import HISTORY_NEEDED_DAYS, HISTORY_NEEDED_MONTHS, Backtest, Period, Result
+from streamer.offline.backtest import Backtest, Result
+from streamer.offline.trials import HISTORY_NEEDED_DAYS, HISTORY_NEEDED_MONTHS, Period
 from streamer.settings import Settings
 from streamer.settings.estimation import RegionSettings
 from streamer.settings.reading import ReadingSettings
 from streamer.support.errors import UserError
-from streamer.support.text import printable, spreadsheet_cell
+from streamer.support.progress import progress_bar
+from streamer.support.text import counted, spreadsheet_cell
 
 _NEEDED: dict[Period, str] = {
     "week": f"{HISTORY_NEEDED_DAYS} days of reports, and then a week with no unknown day "
@@ -33,7 +37,7 @@ log = logging.getLogger(__name__)
 
 @with_settings(RegionSettings, "workers", "pool", ReadingSettings)
 def backtest(
-    file: Annotated[str, typer.Argument(help="A file of reports, or - for standard input.")],
+    file: Annotated[str, REPORTS],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV instead of a table.")] = False,
     *,
     settings: Settings,
@@ -41,38 +45,36 @@ def backtest(
     """Replay a file's past, and score its forecasts against what followed."""
     if settings.horizon < 7:
         raise UserError("a backtest scores totals of a week or more, so --horizon must be at least 7")
+    results: dict[Period, list[Result]] = {}
     try:
         with closing(sqlite3.connect("")) as spool:
             job = Backtest(settings, spool, settings.pool)
             for batch in batches(input_path(file), settings):
                 job.add(batch.items)
             if not (regions := job.regions()):
-                raise UserError(f"no report could be used: {_rejections(job)}")
-            by_region = list(_with_progress(job.results(), len(regions)))
+                raise job.rejections.nothing_usable()
+            with progress_bar("Replaying") as show:
+                for done, own in enumerate(job.results(), start=1):
+                    show("Replaying", done, len(regions))
+                    for result in own:
+                        results.setdefault(job.period(result.region), []).append(result)
     except sqlite3.OperationalError as error:
         raise UserError(f"cannot keep the reports in the temporary folder: {error}") from None
-    results: dict[Period, list[Result]] = {}
-    for result in (result for own in by_region for result in own):
-        results.setdefault(job.period(result.region), []).append(result)
     if not results:
-        _tell_rejections(job)
+        job.rejections.warn()
         needed = (_NEEDED[period] for period in get_args(Period) if period in map(job.period, regions))
         raise UserError(f"no forecast could be scored: that takes {', or '.join(needed)}")
-    (_print_csv if as_csv else _print_tables)(results, settings.pool)
-    _tell_caveats(job, left_out=by_region.count([]))
+    if as_csv:
+        with opened(None, "CSV") as text:
+            _write_csv(text, results, settings.pool)
+    else:
+        _print_tables(results, settings.pool)
+    scored = {result.region for own in results.values() for result in own}
+    _tell_caveats(job, left_out=len(regions) - len(scored))
 
 
-def _with_progress(by_region: Iterable[list[Result]], regions: int) -> Iterable[list[Result]]:
-    if not sys.stderr.isatty():
-        return by_region
-    from rich.console import Console
-    from rich.progress import track
-
-    return track(by_region, "Replaying", total=regions, console=Console(stderr=True), transient=True)
-
-
-def _print_csv(results: Mapping[Period, Sequence[Result]], is_pooled: bool) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
+def _write_csv(file: TextIO, results: Mapping[Period, Sequence[Result]], is_pooled: bool) -> None:
+    writer = csv.writer(file, lineterminator="\n")
     columns = ["region", *(f"horizon_{each}s" for each in results), "forecasts", *Score._fields, "skill"]
     writer.writerow(columns + [f"pooled_{name}" for name in _POOLED_FIGURES if is_pooled])
     for period, own in results.items():
@@ -84,7 +86,7 @@ def _print_csv(results: Mapping[Period, Sequence[Result]], is_pooled: bool) -> N
 
 
 def _rounded(figure: float) -> float:
-    """A rate per person may have no digit in its first four decimals."""
+    """To four decimals or, for a figure as small as a rate per person, to four significant digits."""
     return round(figure, 4) if abs(figure) >= 0.1 else float(f"{figure:.4g}")
 
 
@@ -93,26 +95,26 @@ def _print_tables(results: Mapping[Period, Sequence[Result]], is_pooled: bool) -
         _print_table(own, period, is_pooled)
         print()
     baseline = " or ".join(f"last-{period}" for period in results)
-    print(f"A lower WIS is better. Skill is the share of the {baseline} baseline's WIS that was saved.")
+    print("WIS is the weighted interval score, and lower is better.")
+    print(f"Skill is the share of the {baseline} baseline's WIS that was saved.")
 
 
 def _print_table(results: Sequence[Result], period: Period, is_pooled: bool) -> None:
     headings = ["region", f"{period}s ahead", "forecasts", "WIS", "baseline", "in 50%", "in 95%", "skill"]
     headings += ["pooled: WIS", "in 50%", "in 95%", "skill"] * is_pooled
-    rows = [headings, *(_row(result.region, [result]) for result in results)]
+    rows = [_row(result.region, [result]) for result in results]
     if len({result.region for result in results}) > 1:
         rows.append([""] * len(headings))
         for horizon in sorted({result.horizon for result in results}):
             rows.append(_row("All regions", [each for each in results if each.horizon == horizon]))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for region, *figures in rows:
-        print("  ".join([region.ljust(widths[0]), *map(str.rjust, figures, widths[1:])]).rstrip())
+    columns = zip(headings, *rows, strict=True)
+    print_columns(Column(heading, cells, is_numeric=heading != "region") for heading, *cells in columns)
 
 
 def _row(name: str, results: Sequence[Result]) -> list[str]:
-    """Of one horizon."""
+    """The cells for one region's result, or for several regions' at one horizon."""
     _, horizons, counts, own, pooled = zip(*results, strict=True)
-    row = [printable(name), str(horizons[0]), f"{sum(counts):,}", *_figures(own, counts)]
+    row = [as_printed(name), str(horizons[0]), f"{sum(counts):,}", *_figures(own, counts)]
     if pooled[0]:
         wis, _baseline, *rest = _figures(pooled, counts)
         row += [wis, *rest]
@@ -129,28 +131,12 @@ def _figures(scores: Sequence[Score], counts: Sequence[int]) -> list[str]:
     ]
 
 
-def _tell_rejections(job: Backtest) -> None:
-    if job.rejected:
-        log.warning("%s", _rejections(job))
-
-
 def _tell_caveats(job: Backtest, left_out: int) -> None:
-    _tell_rejections(job)
+    job.rejections.warn()
     if job.unscored:
-        log.warning(
-            "%s forecasts were not scored, for unknown counts in their period or too few before it",
-            f"{job.unscored:,}",
-        )
+        unscored = counted(job.unscored, "forecast was", "forecasts were")
+        log.warning("%s not scored, for unknown counts in the period or too few before it", unscored)
     if left_out:
         log.warning("regions with no forecast to score: %s", f"{left_out:,}")
     if job.regions_without_vintages:
         log.info("Without as_of, forecasts saw final counts. If counts get revised, live ones will do worse.")
-
-
-def _rejections(job: Backtest) -> str:
-    first = (
-        f" (the first, at {job.first_rejected.source}: {job.first_rejected.reason})"
-        if job.first_rejected
-        else ""
-    )
-    return printable(f"{job.rejected:,} rejected{first}")

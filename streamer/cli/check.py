@@ -4,13 +4,13 @@ import datetime as dt
 import sqlite3
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from filter_state.checkpoints.packing import UnreadableError
 from streamer.cli.flags import with_settings
-from streamer.cli.republish import QUEUED
+from streamer.cli.orders import print_outcome, require_folder_of_results
 from streamer.engine.repair import Repaired
 from streamer.engine.repair import repair as repair_record
 from streamer.messages.orders import Repair
@@ -21,7 +21,7 @@ from streamer.state.removed import keep_copy
 from streamer.state.salvage import Published, damage_in
 from streamer.state.store import DATABASE, VIEW_OF, database_fault, open_store, read_only
 from streamer.support.errors import UserError
-from streamer.support.text import printable
+from streamer.support.text import counted, printable
 from streamer.transports.outbox import Outbox
 from streamer.transports.repairing import repair_in
 
@@ -29,23 +29,15 @@ if TYPE_CHECKING:
     from streamer.transports.kafka.desk import Desk
 
 _MOST_SPANS = 10
+_REPAIR = typer.Option("--repair", help="Save all that can be read, and say what to send again.")
 
 
-class _Findings(NamedTuple):
-    damaged: list[str]
-    origin: str | None
-    """The Kafka topic that the state is a copy of, if any."""
+@with_settings("state", "out", "split_by", *CONNECTION_SETTINGS)
+def check(repair: Annotated[bool, _REPAIR] = False, *, settings: Settings) -> None:
+    """Look for damage in the state, and name each damaged series.
 
-
-@with_settings("state", "out", "split_by", *CONNECTION_SETTINGS, "group")
-def check(
-    repair: Annotated[
-        bool, typer.Option("--repair", help="Save all that can be read, and say what to send again.")
-    ] = False,
-    *,
-    settings: Settings,
-) -> None:
-    """Look for damage in the state, and name each damaged series. With --kafka, in the state topic too."""
+    With --kafka, it looks in the state topic too.
+    """
     try:
         if not settings.kafka:
             _embedded(settings, repair)
@@ -66,21 +58,19 @@ def _embedded(settings: Settings, repair: bool) -> None:
         raise UserError(
             f"{settings.state} is a copy of state kept in Kafka: delete it, or give --kafka and --repair"
         )
-    _insist_on(repair)
-    if not settings.out.is_dir():
-        raise UserError(f"there is no folder {settings.out} in which to tell consumers; give the run's --out")
+    _stop_unless(repair)
+    require_folder_of_results(settings.out)
     with open_store(settings.state) as store, Outbox(store, settings.out) as outbox:
-        stored = Inspection(store.database).split_by()
+        stored = Inspection(store.database).split_by()  # None if no header that tells it can be read.
         for series in damaged:
             repaired, copy = repair_in(store, outbox, series, settings.split_by if stored is None else stored)
             _tell(repaired, copy)
             if not repaired.is_whole:
-                print(
-                    "  The next run of any file that was read before reads it again, for this series alone."
-                )
+                print("  The next run of a file that was read before reads it again, for this series alone.")
 
 
 def _on_kafka(desk: "Desk", settings: Settings, repair: bool) -> None:
+    """The folder is an instance's copy of the topic, and is mended from it. A daemon mends the topic."""
     has_folder = "state" in settings.model_fields_set or (settings.state / DATABASE).exists()
     damaged_here, origin = _inspect(settings.state) if has_folder else ([], None)
     in_topic = desk.damaged()
@@ -92,7 +82,7 @@ def _on_kafka(desk: "Desk", settings: Settings, repair: bool) -> None:
         remedy = "a view: delete it" if is_view else "no copy of this topic: check it by itself"
         raise UserError(f"{settings.state} is {remedy}")
     if damaged_here or in_topic:
-        _insist_on(repair)
+        _stop_unless(repair)
     if damaged_here:
         with open_store(settings.state) as store:
             for series in damaged_here:
@@ -105,11 +95,14 @@ def _on_kafka(desk: "Desk", settings: Settings, repair: bool) -> None:
         # The series' owner makes the repair. The same one is made here only to tell what it saves.
         for series, parts in in_topic.items():
             _tell(repair_record(series, parts, settings.split_by, Published()), copies[series])
-        print("Done." if desk.submit([Repair(series) for series in in_topic]) else QUEUED)
+        print_outcome(desk.submit([Repair(series) for series in in_topic]))
 
 
-def _inspect(folder: Path) -> _Findings:
-    """It only reads, so a daemon may be running."""
+def _inspect(folder: Path) -> tuple[list[str], str | None]:
+    """Prints the damage. Returns the damaged series, and the Kafka topic that the state is a copy of, if any.
+
+    It only reads, so a daemon may be running.
+    """
     try:
         with read_only(folder) as database:
             inspection = Inspection(database)
@@ -118,7 +111,7 @@ def _inspect(folder: Path) -> _Findings:
     except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
         raise database_fault(folder, error) from None
     _list(f"The state in {_shown(folder)}", damage)
-    return _Findings(list(damage), inspection.origin)
+    return list(damage), inspection.origin
 
 
 def _list(place: str, damage: Mapping[str, str]) -> None:
@@ -127,13 +120,14 @@ def _list(place: str, damage: Mapping[str, str]) -> None:
         print(f"  {series!r}: {printable(found)}", flush=True)
 
 
-def _insist_on(repair: bool) -> None:
+def _stop_unless(repair: bool) -> None:
     if not repair:
         raise UserError("nothing was changed; add --repair to save all that can be read")
 
 
 def _tell(repaired: Repaired, copy: Path) -> None:
-    print(f"Repair of {repaired.update.region!r}: {repaired.reports:,} reports are saved.")
+    saved = counted(repaired.reports, "report is", "reports are")
+    print(f"Repair of {repaired.update.region!r}: {saved} saved.")
     print("  Its results are withdrawn, until the daemon has computed them anew.")
     print(f"  The damaged series is kept in {_shown(copy)}.")
     if repaired.is_whole:
@@ -145,6 +139,7 @@ def _tell(repaired: Repaired, copy: Path) -> None:
 
 
 def _spans(ordinals: list[int]) -> str:
+    """Days in order, as runs of consecutive dates."""
     known = set(ordinals)
     starts = (dt.date.fromordinal(day) for day in ordinals if day - 1 not in known)
     ends = (dt.date.fromordinal(day) for day in ordinals if day + 1 not in known)

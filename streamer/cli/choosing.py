@@ -1,19 +1,14 @@
-"""Flags that the commands which show results share, and the series that they choose."""
+"""Which series a command that shows results is about."""
 
 from pathlib import Path
-
-import typer
 
 from streamer.cli.table import warn_of_faults
 from streamer.support.errors import UserError
 from streamer.viewing.reader import Reader
 
-REGIONS = typer.Option(metavar="NAME", help="Only this region, with all its series. May be repeated.")
-SEASONS = typer.Option("--seasons", help="Lay the counts of earlier years behind these.")
-
 
 def chosen_series(reader: Reader, regions: list[str] | None, state: Path) -> tuple[list[str], dict[str, str]]:
-    """Their names, and why any of them is set aside, which is also logged."""
+    """The names of the series of these `regions`, or of all; and why any of them is set aside."""
     found = {name for typed in regions or () for name in reader.find_all(typed)}
     names = sorted(found or reader.fingerprints())
     faults = {name: why for name, why in reader.faults().items() if not regions or name in found}

@@ -12,8 +12,9 @@ import typer
 
 from filter_state.data.day import Day
 from filter_state.kernels.compiler import Floats
-from streamer.cli.flags import input_path, with_settings
-from streamer.cli.output import OUTPUT, opened
+from streamer.cli.flags import with_settings
+from streamer.cli.options import REPORTS, input_path, number_option, output_option
+from streamer.cli.output import opened
 from streamer.settings import Settings
 from streamer.settings.reading import ReadingSettings
 from streamer.support.errors import UserError
@@ -24,13 +25,13 @@ log = logging.getLogger(__name__)
 
 @with_settings(ReadingSettings)
 def cori(
-    file: Annotated[str, typer.Argument(help="A file of reports, or - for standard input.")],
-    tau: Annotated[int, typer.Option(min=1, help="The window, in days.")] = 7,
+    file: Annotated[str, REPORTS],
+    tau: Annotated[int, number_option("The window, in days.", most=None)] = 7,
     si_mean: Annotated[float, typer.Option(help="The serial interval's mean, in days.")] = 5.5,
     si_sd: Annotated[float, typer.Option(help="The serial interval's standard deviation.")] = 2.5,
     prior_a: Annotated[float, typer.Option(help="The shape of Rt's gamma prior.")] = 1.0,
     prior_b: Annotated[float, typer.Option(help="Its scale.")] = 5.0,
-    output: Annotated[Path | None, OUTPUT] = None,
+    output: Annotated[Path | None, output_option()] = None,
     *,
     settings: Settings,
 ) -> None:
@@ -45,7 +46,7 @@ def cori(
         ]
     except ValueError as error:
         raise UserError(str(error)) from None
-    with opened(output) as stream:
+    with opened(output, "CSV") as stream:
         table = csv.writer(stream, lineterminator="\n")
         table.writerow(["region", "date", "cases", "rt_mean", "rt_lo", "rt_hi"])
         for (region, days), (_, *rt) in zip(regions.items(), estimates, strict=True):
@@ -60,6 +61,7 @@ def cori(
 
 
 def _daily(days: Sequence[Day]) -> Floats:
+    """The method needs a count for each day, so a total of several days is spread evenly over them."""
     incidence = np.full(len(days), np.nan)
     for end, day in enumerate(days, start=1):
         if day.span:

@@ -7,52 +7,40 @@ import threading
 from pathlib import Path
 from typing import Annotated, TextIO
 
-import typer
-
+from streamer.cli.daemon import started
 from streamer.cli.flags import with_settings
-from streamer.cli.run import stop_on_signals
-from streamer.cli.simulate import write_lines
-from streamer.monitoring.logs import start_logging
-from streamer.monitoring.monitor import Monitor
-from streamer.offline.simulated_feed import Row, simulated_days
+from streamer.cli.options import PACE, number_option
+from streamer.offline.simulated_feed import Row, json_lines, simulated_days
 from streamer.settings import Settings
-from streamer.state.store import open_store
 from streamer.support.errors import UserError
 from streamer.transports.embedded import Embedded
-from streamer.web import serving
 
 log = logging.getLogger(__name__)
 
 _HISTORY_DAYS = 90
 _LIVE_DAYS = 120
+_SETTINGS = ("http", "model", "particles", "seed", "log_format", "log_level")
+"""No other reaches the demo, so it cannot touch the state folder or the broker of a real feed."""
 
 
-@with_settings("http", "model", "particles", "seed")
+@with_settings(*_SETTINGS)
 def demo(
-    regions: Annotated[int, typer.Option(min=1, max=10_000, help="How many regions.")] = 12,
-    pace: Annotated[float, typer.Option(min=0, max=86_400, help="Seconds between days.")] = 3,
+    regions: Annotated[int, number_option("How many regions.", most=10_000)] = 12,
+    pace: Annotated[float, PACE] = 3,
     *,
     settings: Settings,
 ) -> None:
     """Play a simulated feed into the live page. Nothing is kept."""
     if settings.http == "off":
         raise UserError("the demo is a web page, so --http cannot be off")
-    start_logging(settings)
-    stop = stop_on_signals()
     days = list(simulated_days(regions, _HISTORY_DAYS + _LIVE_DAYS, dt.date.today(), abs(settings.seed)))
     with tempfile.TemporaryDirectory(prefix="rtstream-demo-") as scratch:
         folder = Path(scratch)
-        # The settings of a real feed, such as its state folder and broker, must not reach the demo.
-        chosen = settings.model_dump(include={"http", "model", "particles", "seed"})
+        chosen = settings.model_dump(include=set(_SETTINGS))
         settings = Settings(**chosen, state=folder / "state", out=folder / "out")
-        feed, monitor = folder / "simulated.jsonl", Monitor(settings)
-        with (
-            feed.open("w", encoding="utf-8") as file,
-            open_store(settings.state) as store,
-            serving(settings, monitor),
-        ):
-            write_lines(file, [row for rows in days[:_HISTORY_DAYS] for row in rows])
-            file.flush()
+        feed = folder / "simulated.jsonl"
+        feed.write_text("".join(map(json_lines, days[:_HISTORY_DAYS])), encoding="utf-8")
+        with feed.open("a", encoding="utf-8") as file, started(settings) as (store, monitor, stop):
             log.info("playing %d simulated regions, a day every %g s; Ctrl-C ends the demo", regions, pace)
             player = threading.Thread(target=_play, args=(file, days[_HISTORY_DAYS:], pace, stop))
             player.start()
@@ -67,6 +55,5 @@ def _play(file: TextIO, days: list[list[Row]], pace: float, stop: threading.Even
     for rows in days:
         if stop.wait(pace):
             return
-        write_lines(file, rows)
-        file.flush()
+        print(json_lines(rows), end="", file=file, flush=True)
     log.info("the feed has reached today; the page stays up")

@@ -9,9 +9,10 @@ from typing import Annotated, Literal
 
 import typer
 
-from streamer.cli.choosing import REGIONS, chosen_series
+from streamer.cli.choosing import chosen_series
 from streamer.cli.flags import with_settings
-from streamer.cli.output import OUTPUT, format_of, write_table
+from streamer.cli.options import LABELS, REGIONS, number_option, output_option
+from streamer.cli.output import format_of, write_table
 from streamer.settings import Settings
 from streamer.support.errors import UserError
 from streamer.viewing.exports import Table, estimate_table, smoothed_table
@@ -31,14 +32,10 @@ def export(
         Literal["estimates", "smoothed", "forecasts", "pooled"],
         typer.Argument(help="estimates or smoothed as a tidy table; forecasts or pooled as a hubverse one."),
     ] = "estimates",
-    output: Annotated[Path | None, OUTPUT] = None,
+    output: Annotated[Path | None, output_option()] = None,
     region: Annotated[list[str] | None, REGIONS] = None,
-    label: Annotated[
-        list[str] | None, typer.Option(metavar="FIELD=VALUE", help="Only series with it. May be repeated.")
-    ] = None,
-    days: Annotated[
-        int | None, typer.Option(min=1, max=1_000_000, help="Only each region's newest days.")
-    ] = None,
+    label: Annotated[list[str] | None, LABELS] = None,
+    days: Annotated[int | None, number_option("Only each region's newest days.")] = None,
     daily: Annotated[bool, typer.Option("--daily", help="Forecasts: of days instead of weeks.")] = False,
     weekly: Annotated[
         bool, typer.Option("--weekly", help="Forecasts: of weeks, even for a monthly feed.")

@@ -6,67 +6,52 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from streamer.cli.flags import input_path, with_settings
+from streamer.cli.flags import with_settings
+from streamer.cli.options import REPORTS, date_option, input_path, number_option
 from streamer.settings import Settings
 from streamer.settings.reading import ReadingSettings
 from streamer.support.errors import UserError
 
-_DATE = ["%Y-%m-%d"]
+_EXAMPLE = typer.Option("--example", help="sir, lgss: simulate the model's example, and fit that.")
+_SET = typer.Option("--set", metavar="NAME=X", help="A constant, such as I0=40 or mCFR=0.02.")
 
 
-def _seirfansy_flag(help: str, **options: Any) -> Any:
-    return typer.Option(help=f"seirfansy: {help}", **options)
+def _seirfansy(help: str, metavar: str | None = "N", **options: Any) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel="Only for seirfansy", **options)
+
+
+_PERIOD_START = _seirfansy("When each period begins, as day numbers or dates.", "1,15,...")
+_LIKELIHOOD = _seirfansy(
+    "By default Multinomial if there are recoveries and deaths, else Poisson.", None, case_sensitive=False
+)
+_DATA_INIT = _seirfansy(
+    "Total confirmed, recovered and dead on the first day, then that day's; or from the file.", "X,X,..."
+)
 
 
 @with_settings("population", "seed", ReadingSettings)
 def fit(
     model: Annotated[Literal["sir", "lgss", "seirfansy"], typer.Option(help="The model to fit.")],
-    file: Annotated[str | None, typer.Argument(help="A file of reports, or - for standard input.")] = None,
-    example: Annotated[
-        bool, typer.Option("--example", help="sir, lgss: simulate the model's example, and fit that.")
-    ] = False,
-    out: Annotated[Path, typer.Option(help="The folder for the summary, tables and plots.")] = Path(
-        "rtstream-fit"
-    ),
-    first: Annotated[
-        dt.datetime | None, typer.Option("--from", formats=_DATE, help="The first day to fit.")
-    ] = None,
-    last: Annotated[
-        dt.datetime | None, typer.Option("--to", formats=_DATE, help="The last day to fit.")
-    ] = None,
-    constants: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="NAME=X", help="A constant, such as I0=40 or mCFR=0.02."),
-    ] = None,
+    file: Annotated[str | None, REPORTS] = None,
+    example: Annotated[bool, _EXAMPLE] = False,
+    out: Annotated[Path, typer.Option(help="The folder for its tables and plots.")] = Path("rtstream-fit"),
+    first: Annotated[dt.date | None, date_option("The first day to fit.", "--from")] = None,
+    last: Annotated[dt.date | None, date_option("The last day to fit.", "--to")] = None,
+    constants: Annotated[list[str] | None, _SET] = None,
     start: Annotated[str | None, typer.Option(metavar="X,X,...", help="Where the search starts.")] = None,
-    particles: Annotated[
-        int | None, typer.Option(min=2, max=1_000_000, help="sir, lgss: by default 1000 and 800.")
-    ] = None,
-    period_start: Annotated[
-        str | None, _seirfansy_flag("when each period begins, as day numbers or dates.", metavar="1,15,...")
-    ] = None,
-    likelihood: Annotated[
-        Literal["Poisson", "Binomial", "Multinomial"] | None,
-        _seirfansy_flag(
-            "by default Multinomial if there are recoveries and deaths, else Poisson.", case_sensitive=False
-        ),
-    ] = None,
-    data_init: Annotated[
-        str | None,
-        _seirfansy_flag(
-            "total confirmed, recovered and dead on the first day, then that day's; or from the file.",
-            metavar="X,X,...",
-        ),
-    ] = None,
-    iterations: Annotated[int | None, _seirfansy_flag("of each chain after burn-in (100000).", min=1)] = None,
-    burn_in: Annotated[int | None, _seirfansy_flag("iterations to discard (100000).", min=0)] = None,
-    chains: Annotated[int | None, _seirfansy_flag("how many (4).", min=1, max=64)] = None,
+    particles: Annotated[int | None, number_option("sir, lgss: by default 1000 and 800.", least=2)] = None,
+    period_start: Annotated[str | None, _PERIOD_START] = None,
+    likelihood: Annotated[Literal["Poisson", "Binomial", "Multinomial"] | None, _LIKELIHOOD] = None,
+    data_init: Annotated[str | None, _DATA_INIT] = None,
+    iterations: Annotated[int | None, _seirfansy("Of each chain after burn-in (100000).", min=1)] = None,
+    burn_in: Annotated[int | None, _seirfansy("Iterations to discard (100000).", min=0)] = None,
+    chains: Annotated[int | None, _seirfansy("How many (4).", min=1, max=64)] = None,
     searches: Annotated[
-        int | None, _seirfansy_flag("starts of maximum likelihood (100).", min=1, max=100_000)
+        int | None, _seirfansy("For the maximum likelihood (100).", min=1, max=100_000)
     ] = None,
-    predict: Annotated[int | None, _seirfansy_flag("days to predict (30).", min=0, max=1000)] = None,
+    predict: Annotated[int | None, _seirfansy("Days to predict (30).", min=0, max=1000)] = None,
     pars: Annotated[
-        str | None, _seirfansy_flag("only predict, from beta for each period and then r.", metavar="X,X,...")
+        str | None, _seirfansy("Only predict, from each period's beta, then r.", "X,X,...")
     ] = None,
     *,
     settings: Settings,
@@ -111,7 +96,7 @@ def fit(
             days, fitted = days_of(values), slice(None)
         else:
             days = reading.read_region(input_path(file), settings)
-            fitted = reading.window(days, first and first.date(), last and last.date())
+            fitted = reading.window(days, first, last)
         folder = Folder(out)
         if model == "seirfansy":
             choices = seirfansy.Choices(**{name: value for name, value in flags.items() if value is not None})
@@ -124,6 +109,7 @@ def fit(
 
 
 def _refuse(context: str, **flags: object) -> None:
+    """Raises if any of these flags was given, since it would otherwise be silently ignored."""
     for name, value in flags.items():
         if value is not None:
             raise UserError(f"--{name.replace('_', '-')} does not apply to {context}")

@@ -24,7 +24,7 @@ from streamer.settings.serving import ServingSettings
 
 Command = Callable[..., None]
 
-# A setting belongs to the first group that has it.
+# The headings of --help and of docs/settings.md. A setting belongs to the first group that has it.
 GROUPS: dict[str, type[BaseModel]] = {
     "Estimation, which a region can have its own values of": RegionSettings,
     "Regions and cores": EstimationSettings,
@@ -35,7 +35,7 @@ GROUPS: dict[str, type[BaseModel]] = {
     "Folders": Settings,
 }
 # What --help calls a value, unless it is one of a few choices or a whole number.
-_VALUES = {
+_METAVARS = {
     "MEAN,SD": ("generation_interval", "infection_to_report"),
     "DAYS": ("horizon", "*_days"),
     "SECONDS": ("*_seconds",),
@@ -56,19 +56,23 @@ _VALUES = {
 _CONFIG = typer.Option(envvar="RTSTREAM_CONFIG", metavar="FILE.toml", help="A file of settings.")
 
 
-def with_settings(*groups: str | type[BaseModel]) -> Callable[[Command], Command]:
-    """Give a command --config, and a flag for each named setting and each field of each group."""
-    names = [name for group in groups for name in ([group] if isinstance(group, str) else group.model_fields)]
+def with_settings(*wanted: str | type[BaseModel], **defaults: object) -> Callable[[Command], Command]:
+    """Give a command --config, and a flag for each setting that is named or is a field of a class.
+
+    The command is called with the loaded `settings`. `defaults` are where its own differ from the usual.
+    """
+    names = [name for each in wanted for name in ([each] if isinstance(each, str) else each.model_fields)]
     names.sort(key=lambda name: list(GROUPS).index(_group(name)))
-    flags = {name: _flag(name) for name in names if has_flag(name)}
+    flags = {name: _flag(name, defaults.get(name)) for name in names if has_flag(name)}
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
         def with_loaded_settings(config: Path | None = None, **arguments: Any) -> None:
             given = {name: arguments.pop(name) for name in flags}
-            settings = load_settings(config, {name: v for name, v in given.items() if v not in (None, [])})
-            command(**arguments, settings=settings)
+            given = {name: value for name, value in given.items() if value not in (None, [])}
+            command(**arguments, settings=load_settings(config, given, **defaults))
 
+        # Typer makes its flags from a function's signature, so the wrapper is given one that has them all.
         own = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
         parameters = [*own, _optional("config", Annotated[Path | None, _CONFIG]), *flags.values()]
         with_loaded_settings.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -76,11 +80,6 @@ def with_settings(*groups: str | type[BaseModel]) -> Callable[[Command], Command
         return with_loaded_settings
 
     return decorate
-
-
-def input_path(file: str) -> Path | None:
-    """None stands for standard input."""
-    return None if file == "-" else Path(file)
 
 
 def as_flags(settings: Mapping[str, Any]) -> list[str]:
@@ -102,24 +101,20 @@ def has_flag(name: str) -> bool:
     return get_origin(annotation) is not dict and "SecretStr" not in str(annotation)
 
 
-def _flag(name: str) -> inspect.Parameter:
-    """Values stay text, for pydantic to check as it checks the other sources."""
-    field, spelling = Settings.model_fields[name], name.replace("_", "-")
+def _flag(name: str, default: object) -> inspect.Parameter:
+    """Its value stays text, for pydantic to check as it checks the other sources.
+
+    It is None unless it is given, so that a variable or the file can apply. So Typer cannot show the default.
+    """
+    field, flag = Settings.model_fields[name], name.replace("_", "-")
+    default, help = default or field.default, field.description
+    if isinstance(default, str | int | float | Path) and default is not False:
+        help = f"{help}  [default: {'on' if default is True else default}]"
     if field.annotation in (bool, bool | None):
-        both = f"--{spelling}/--no-{spelling}"
-        return _optional(
-            name,
-            Annotated[bool | None, typer.Option(both, help=field.description, rich_help_panel=_group(name))],
-        )
-    default = str(field.default) if isinstance(field.default, str | int | float | Path) else False
-    option = typer.Option(
-        f"--{spelling}",
-        metavar=_value(name),
-        help=field.description,
-        show_default=default,
-        rich_help_panel=_group(name),
-    )
-    if get_origin(field.annotation) in (list, tuple):
+        switch = typer.Option(f"--{flag}/--no-{flag}", help=help, rich_help_panel=_group(name))
+        return _optional(name, Annotated[bool | None, switch])
+    option = typer.Option(f"--{flag}", metavar=_metavar(name), help=help, rich_help_panel=_group(name))
+    if get_origin(field.annotation) is list:
         return _optional(name, Annotated[list[str] | None, option])
     return _optional(name, Annotated[str | None, option])
 
@@ -128,10 +123,10 @@ def _group(name: str) -> str:
     return next(title for title, group in GROUPS.items() if name in group.model_fields)
 
 
-def _value(name: str) -> str:
-    for value, patterns in _VALUES.items():
+def _metavar(name: str) -> str:
+    for metavar, patterns in _METAVARS.items():
         if any(fnmatch(name, pattern) for pattern in patterns):
-            return value
+            return metavar
     annotation = Settings.model_fields[name].annotation
     for kind in (annotation, *get_args(annotation)):
         if get_origin(kind) is Literal:

@@ -10,7 +10,8 @@ import typer
 
 from filter_state.checkpoints.packing import DamagedError, UnreadableError
 from streamer.cli.flags import with_settings
-from streamer.cli.republish import QUEUED
+from streamer.cli.options import date_option
+from streamer.cli.orders import print_outcome, require_folder_of_results
 from streamer.messages.orders import Forget
 from streamer.messages.reports import region_name
 from streamer.monitoring.monitor import Monitor
@@ -20,30 +21,24 @@ from streamer.settings.kafka import CONNECTION_SETTINGS
 from streamer.state.record import FIRST_PAGE, HEADER, Record, stamp_of
 from streamer.state.store import open_store
 from streamer.support.errors import UserError
+from streamer.support.text import counted
 from streamer.transports.embedded import Embedded
 from streamer.viewing.reader import open_reader
 
 
-@with_settings("state", "out", *CONNECTION_SETTINGS, "group", EstimationSettings)
+@with_settings("state", "out", *CONNECTION_SETTINGS, EstimationSettings)
 def forget(
     region: Annotated[str, typer.Argument(help="The region's exact name.")],
-    before: Annotated[
-        dt.datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Only the reports dated before this day.")
-    ] = None,
-    after: Annotated[
-        dt.datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Only the reports dated after this day.")
-    ] = None,
-    yes: Annotated[
-        bool, typer.Option("--yes", help="Do it. Without this, it only says what it would.")
-    ] = False,
+    before: Annotated[dt.date | None, date_option("Only the reports dated before this day.")] = None,
+    after: Annotated[dt.date | None, date_option("Only the reports dated after this day.")] = None,
+    yes: Annotated[bool, typer.Option("--yes", help="Go ahead; otherwise only say what would go.")] = False,
     *,
     settings: Settings,
 ) -> None:
     """Remove a region's reports, or those of some dates, and withdraw the results that rest on them."""
     if before and after and before <= after:
         raise UserError("with both --after and --before, the days between them go, so --after comes first")
-    order = Forget(region, before.date() if before else None, after.date() if after else None)
-    (_on_kafka if settings.kafka else _embedded)(order, settings, yes)
+    (_on_kafka if settings.kafka else _embedded)(Forget(region, before, after), settings, yes)
 
 
 def _on_kafka(order: Forget, settings: Settings, yes: bool) -> None:
@@ -51,7 +46,7 @@ def _on_kafka(order: Forget, settings: Settings, yes: bool) -> None:
 
     with kafka.open_desk(settings) as desk:
         order = _announce(order, desk.parts, yes)
-        print("Done." if desk.submit([order]) else QUEUED)
+        print_outcome(desk.submit([order]))
 
 
 def _embedded(order: Forget, settings: Settings, yes: bool) -> None:
@@ -59,12 +54,11 @@ def _embedded(order: Forget, settings: Settings, yes: bool) -> None:
         if reader.is_copy:
             raise UserError(f"{settings.state} is a copy of state kept in Kafka; give --kafka")
         order = _announce(order, reader.parts, yes)
-    if not settings.out.is_dir():
-        raise UserError(f"there is no folder {settings.out} in which to tell consumers; give the run's --out")
+    require_folder_of_results(settings.out)
     with open_store(settings.state) as store:
         update = Embedded(settings, store, Monitor(settings), threading.Event()).forget(order)
         parts = store.parts(order.region)
-    print(f"Done. {len(update.withdrawn):,} results are withdrawn in withdrawn.jsonl.")
+    print(f"Done. {counted(len(update.withdrawn), 'result is', 'results are')} withdrawn in withdrawn.jsonl.")
     if FIRST_PAGE in parts and stamp_of(parts[HEADER]) != settings.method(order.region).stamp:
         print("The region was computed with other settings than these, so the next run will compute it anew.")
 
@@ -84,21 +78,18 @@ def _announce(order: Forget, parts_of: Callable[[str], Mapping[str, bytes]], yes
         raise UserError(f"cannot read the ledger of {order.region!r}: {error}") from None
     if not len(ledger):
         raise UserError(f"there is no region {order.region!r}; `rtstream show` lists their exact names")
-    dates = set(filter(order.covers, ledger.dates()))
-    if not dates:
-        raise UserError(
-            f"there is nothing to forget: the reports of {order.region!r} are {_span(ledger.dates())}"
-        )
+    if not (dates := set(filter(order.covers, ledger.dates()))):
+        held = _span(ledger.dates())
+        raise UserError(f"there is nothing to forget: the reports of {order.region!r} are {held}")
     left = ledger.without(dates)
-    remains = f"{len(left):,} stay, {_span(left.dates())}" if len(left) else "The region goes with them"
-    print(
-        f"To be removed: {len(ledger) - len(left):,} reports of {order.region!r}, {_span(dates)}. {remains}.",
-        flush=True,
-    )
+    going, staying = counted(len(ledger) - len(left), "report"), counted(len(left), "stays", "stay")
+    rest = f"{staying}, {_span(left.dates())}" if len(left) else "The region goes with them"
+    print(f"To be removed: {going} of {order.region!r}, {_span(dates)}. {rest}.", flush=True)
     if not yes:
         raise UserError("nothing was removed; add --yes to go ahead")
     return order
 
 
 def _span(ordinals: set[int]) -> str:
-    return f"from {dt.date.fromordinal(min(ordinals))} to {dt.date.fromordinal(max(ordinals))}"
+    first, last = map(dt.date.fromordinal, (min(ordinals), max(ordinals)))
+    return f"from {first} to {last}" if first < last else f"dated {first}"

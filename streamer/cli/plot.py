@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.choosing import SEASONS
 from streamer.cli.flags import with_settings
+from streamer.cli.options import SEASONS, number_option, output_option
+from streamer.cli.output import drafted
 from streamer.settings import Settings
 from streamer.support.errors import UserError
 from streamer.support.text import file_stem, printable
@@ -19,13 +20,8 @@ _WIDTH = 900
 @with_settings("state")
 def plot(
     region: Annotated[str, typer.Argument(help="The region's name.")],
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="A .png or .svg file; by default REGION.png."),
-    ] = None,
-    days: Annotated[
-        int | None, typer.Option(min=1, max=1_000_000, help="Only the newest days; by default all.")
-    ] = None,
+    output: Annotated[Path | None, output_option("A .png or .svg file; by default REGION.png.")] = None,
+    days: Annotated[int | None, number_option("Only the newest days; by default all.")] = None,
     seasons: Annotated[bool, SEASONS] = False,
     *,
     settings: Settings,
@@ -45,5 +41,6 @@ def plot(
 
     for name, chart in charts.items():
         path = output or Path(f"{file_stem(name)}.png")
-        path.write_bytes(picture(chart, "svg" if path.suffix.lower() == ".svg" else "png", _WIDTH, name))
+        with drafted(path) as draft:
+            draft.write_bytes(picture(chart, "svg" if path.suffix.lower() == ".svg" else "png", _WIDTH, name))
         print(printable(str(path)))

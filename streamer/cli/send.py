@@ -4,27 +4,25 @@ import sys
 from collections.abc import Iterator
 from typing import Annotated
 
-import typer
-
-from streamer.cli.flags import input_path, with_settings
+from streamer.cli.flags import with_settings
+from streamer.cli.options import REPORTS, input_path
 from streamer.feeds import batches
 from streamer.messages.reports import Received, Rejected, Report
 from streamer.settings import Settings
 from streamer.settings.kafka import KafkaSettings
 from streamer.settings.reading import ReadingSettings
 from streamer.support.errors import UserError
-from streamer.support.text import printable
+from streamer.support.text import counted, printable
 
 _DAEMON_ONLY = {"group", "kafka_partitions", "kafka_session_seconds"}
 
 
 @with_settings(*(name for name in KafkaSettings.model_fields if name not in _DAEMON_ONLY), ReadingSettings)
-def send(
-    file: Annotated[str, typer.Argument(help="A file of reports, or - for standard input.")],
-    *,
-    settings: Settings,
-) -> None:
-    """Put a file's reports on Kafka's input topic. Rows that cannot be read are listed on standard error."""
+def send(file: Annotated[str, REPORTS], *, settings: Settings) -> None:
+    """Put a file's reports on Kafka's input topic.
+
+    Rows that cannot be read are listed on standard error.
+    """
     from streamer.transports import kafka
 
     rejected = 0
@@ -42,4 +40,4 @@ def send(
     if rejected and not sent:
         raise UserError(f"no report could be used: all {rejected:,} were rejected")
     where = " (listed on standard error)" if rejected else ""
-    print(f"{sent:,} reports sent to {settings.topic_prefix}.cases, {rejected:,} rejected{where}.")
+    print(f"{counted(sent, 'report')} sent to {settings.topic_prefix}.cases, {rejected:,} rejected{where}.")

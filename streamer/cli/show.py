@@ -6,6 +6,7 @@ import typer
 
 from filter_state.outputs.trend import Trend
 from streamer.cli.flags import with_settings
+from streamer.cli.options import LABELS
 from streamer.cli.table import intact_overviews, print_table, trends_in_words, warn_of_faults
 from streamer.settings import Settings
 from streamer.support.errors import UserError
@@ -17,9 +18,7 @@ from streamer.viewing.reader import open_reader
 def show(
     search: Annotated[str, typer.Argument(help="Only regions whose names or labels hold these words.")] = "",
     trend: Annotated[Trend | None, typer.Option(help="Only regions with this trend.")] = None,
-    label: Annotated[
-        list[str] | None, typer.Option(metavar="FIELD=VALUE", help="Only series with it. May be repeated.")
-    ] = None,
+    label: Annotated[list[str] | None, LABELS] = None,
     sort: Annotated[SortKey, typer.Option(help="Names from A, all else from the highest.")] = "trend",
     reverse: Annotated[bool, typer.Option("--reverse", help="Sort the other way.")] = False,
     *,

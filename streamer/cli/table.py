@@ -1,13 +1,12 @@
 """Each region's latest Rt, trend and forecast, for the terminal."""
 
 import logging
-import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from rich.cells import cell_len, set_cell_size
 
 from filter_state.data.measures import Measure
-from streamer.support.text import printable
+from streamer.cli.columns import Column, as_printed, print_columns
 from streamer.viewing.overview import Overview, overviews
 from streamer.viewing.ranking import count_trends, label_values, ranked
 from streamer.viewing.reader import Reader
@@ -26,7 +25,7 @@ def intact_overviews(reader: Reader) -> list[Overview]:
 
 
 def print_closing_table(reader: Reader) -> None:
-    """Those that grow most surely come first, and of many only these are listed."""
+    """What `run` ends with: the regions that are most surely growing, as many as fit on a screen."""
     regions = ranked(intact_overviews(reader), "trend")
     print_table(regions[:CLOSING_ROWS])
     if len(regions) > CLOSING_ROWS:
@@ -49,56 +48,53 @@ def trends_in_words(regions: Sequence[Overview]) -> str:
 
 
 def print_table(regions: Sequence[Overview]) -> None:
-    """One line a region, whatever the terminal's width, so that grep and less work on it."""
-    ahead = [
-        ("month" if row.rhythm == "month" else "week") + ", pooled" * bool(row.pooled_with) for row in regions
+    def column(heading: str, cell: Callable[[Overview], object]) -> Column:
+        return Column(heading, [str(cell(row)) for row in regions])
+
+    labels = [
+        Column(_shortened(field), [_shortened(row.labels.get(field, "")) for row in regions])
+        for field in label_values(regions)
     ]
-    cases = ["" if row.recent is None else row.measure.text(row.recent) for row in regions]
-    totals = [row.next_period.text(row.measure) if row.next_period else "" for row in regions]
-    recent_headings = [_RECENT[row.rhythm] for row in regions]
     has_values = any(row.measure is not Measure.COUNT for row in regions)
-    described = [
-        ("Region", [_text(row.plain_region) for row in regions], False),
-        *(
-            (_text(field), [_text(row.labels.get(field, "")) for row in regions], False)
-            for field in label_values(regions)
-        ),
-        ("Measure", [_measure(row) for row in regions] * has_values, False),
-        ("Date", [str(row.date) for row in regions], False),
-        ("Rt (95%)", [row.rt.text(".2f") for row in regions], False),
-        ("Trend", [row.trend.replace("_", " ") for row in regions], False),
-        *_by_heading(recent_headings, cases),
-        *_by_heading([f"Next {unit} (95%)" for unit in ahead], totals),
-        ("Ending", [f"{row.next_period.ending:%m-%d}" if row.next_period else "" for row in regions], False),
-        (
-            "Flags",
-            [", ".join(["SET ASIDE"] * bool(row.fault) + [*row.recent_flags]) for row in regions],
-            False,
-        ),
-    ]
-    columns = [_padded([heading, *cells], right=right) for heading, cells, right in described if any(cells)]
-    for line in zip(*columns, strict=True):
-        print("  ".join(line).rstrip())
+    print_columns(
+        [
+            column("Region", lambda row: _shortened(row.plain_region)),
+            *labels,
+            column("Measure", lambda row: _measure(row) if has_values else ""),
+            column("Date", lambda row: row.date),
+            column("Rt (95%)", lambda row: row.rt.text(".2f")),
+            column("Trend", lambda row: row.trend.replace("_", " ")),
+            *_by_heading([_last_period(row) for row in regions]),
+            *_by_heading([_next_period(row) for row in regions]),
+            column("Ending", lambda row: f"{row.next_period.ending:%m-%d}" if row.next_period else ""),
+            column("Flags", lambda row: ", ".join(["SET ASIDE"] * bool(row.fault) + [*row.recent_flags])),
+        ]
+    )
 
 
 def _measure(row: Overview) -> str:
     return f"mean {row.measure}" if row.measure.is_averaged else row.measure.value
 
 
-def _by_heading(headings: list[str], cells: list[str]) -> list[tuple[str, list[str], bool]]:
-    """A column of numbers for each heading, so that a month's total never stands under a week's."""
+def _last_period(row: Overview) -> tuple[str, str]:
+    return _RECENT[row.rhythm], "" if row.recent is None else row.measure.text(row.recent)
+
+
+def _next_period(row: Overview) -> tuple[str, str]:
+    heading = (
+        f"Next {'month' if row.rhythm == 'month' else 'week'}{', pooled' if row.pooled_with else ''} (95%)"
+    )
+    return heading, row.next_period.text(row.measure) if row.next_period else ""
+
+
+def _by_heading(cells: list[tuple[str, str]]) -> list[Column]:
+    """From each row's heading and cell, a column a heading, so no month's total stands under a week's."""
     return [
-        (heading, [cell if own == heading else "" for own, cell in zip(headings, cells, strict=True)], True)
-        for heading in sorted(set(headings))
+        Column(heading, [cell if own == heading else "" for own, cell in cells], is_numeric=True)
+        for heading in sorted({heading for heading, _ in cells})
     ]
 
 
-def _text(text: str) -> str:
-    encoding = sys.stdout.encoding or "utf-8"
-    text = printable(text).encode(encoding, "backslashreplace").decode(encoding)
-    return set_cell_size(text, _WIDEST_NAME - 3) + "..." if cell_len(text) > _WIDEST_NAME else text
-
-
-def _padded(cells: list[str], *, right: bool) -> list[str]:
-    width = max(map(cell_len, cells))
-    return [cell.rjust(width) if right else cell + " " * (width - cell_len(cell)) for cell in cells]
+def _shortened(name: str) -> str:
+    name = as_printed(name)
+    return set_cell_size(name, _WIDEST_NAME - 3) + "..." if cell_len(name) > _WIDEST_NAME else name

@@ -8,6 +8,10 @@ from streamer.support.errors import UserError
 from streamer.support.text import printable
 
 MEASURE_ADVICE = "--measure rate, percent or level for other numbers"
+_MEASURE_IS_A_GUESS = (
+    "\nThe measure is a guess: give --measure rate for cases per so many people, --measure percent for a "
+    "share of tests or visits, or --measure level for occupied beds, a concentration or an index."
+)
 _LONGEST, _MOST = 60, 30  # letters of one text, and texts in a list
 
 
@@ -17,6 +21,8 @@ class Refusal(UserError):
     def __init__(self, message: str, **remedy: Any) -> None:
         super().__init__(message)
         self.remedy = {name: value for name, value in remedy.items() if value is not None}
+        self.caution = _MEASURE_IS_A_GUESS if "measure" in self.remedy else ""
+        """A line to show with the remedy. Any measure reads the same numbers, but only one is right."""
 
 
 class TooLittle(Refusal):

@@ -58,7 +58,7 @@ def estimate(data: Any, given: dict[str, Any]) -> Estimated:
         except UserError as error:
             remedy = as_keywords(error.remedy) if isinstance(error, Refusal) else ""
             advice = remedy and f"\nThese arguments read it; check that each is true of the data: {remedy}"
-            raise ValueError(in_python(str(error)) + advice) from None
+            raise ValueError(in_python(str(error) + getattr(error, "caution", "")) + advice) from None
     for doubt in doubts:
         warnings.warn(in_python(doubt), stacklevel=_CALLER)
     return result

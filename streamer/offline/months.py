@@ -44,6 +44,7 @@ def last_month_baseline(
     None if that month's total is unknown, or too few changes are.
     """
     ahead = months_between(max(totals), ending)
+    # Each month's total is scaled to the length of the month that is forecast.
     alike = [total if measure.is_averaged else total / end.day * ending.day for end, total in totals.items()]
     recent = np.array(alike[-BASELINE_MEMORY_MONTHS - ahead :])
     return flat_baseline(recent[-1], recent[ahead:] - recent[:-ahead])

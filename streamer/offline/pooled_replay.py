@@ -19,6 +19,7 @@ def replay_pooled(
     settings: EstimationSettings, received: Sequence[Received], is_monthly: bool
 ) -> Iterator[Update]:
     """For each region, one update with its whole record and all its forecasts, own and pooled."""
+    # Pooling reads from a store, so unlike a plain backtest this one needs a real store, if a temporary one.
     steps = defaultdict(list)
     for item in received:
         steps[item.report.as_of or _period_end(item.report.date, is_monthly)].append(item)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 Values = NDArray[np.float64]
@@ -17,8 +18,11 @@ _PLACES = (
     *("Riverbend", "Old Harbour", "Pine Hills", "Saltmarsh", "Stonebridge", "Far Isles"),
 )
 _RUN_IN_DAYS = 28
+"""Simulated before the first report, so that a feed does not begin with flat counts."""
 _STAGE_DAYS = 3.0
+"""The mean length of the latent stage, and of the infectious one."""
 _DISPERSION = 150
+"""The negative binomial's k: large counts vary by about 8% from what is expected."""
 _WEEKDAYS = np.array([0.92, 1.20, 1.17, 1.11, 1.05, 0.87, 0.68])
 """From Monday: counts sag at the weekend and catch up after it."""
 
@@ -43,9 +47,14 @@ def simulated_days(regions: int, days: int, end: dt.date, seed: int) -> Iterator
         ]
 
 
+def json_lines(rows: list[Row]) -> str:
+    return "".join(orjson.dumps(row._asdict()).decode() + "\n" for row in rows)
+
+
 def _course(
     number: int, weekdays: NDArray[np.int64], random: np.random.Generator
 ) -> tuple[str, int, Values, Values]:
+    """The name, population, daily cases and true Rt of the region with this number."""
     lap, place = divmod(number, len(_PLACES))
     name = f"Simulated {_PLACES[place]}" + (f" {lap + 1}" if lap else "")
     # The last place is too small for a trend to be called.
@@ -71,11 +80,11 @@ def _epidemic(days: int, usual_cases: float, random: np.random.Generator) -> tup
     # The generation time is a latent stage and then an infectious one, each geometric.
     ages = np.arange(1, 29)
     generation = (ages - 1) * (1 - 1 / _STAGE_DAYS) ** ages
-    by_date = generation[::-1] / generation.sum()
+    oldest_first = generation[::-1] / generation.sum()
     cases = np.full(len(ages) + len(time), usual_cases)
     rt = np.exp(waves)
     for day in time:
-        infectious = by_date @ cases[day : day + len(ages)]
+        infectious = oldest_first @ cases[day : day + len(ages)]
         rt[day] *= (usual_cases / infectious) ** 0.08
         cases[day + len(ages)] = rt[day] * infectious
     return cases[-days:], rt[-days:]

@@ -80,9 +80,6 @@ class KafkaSettings(BaseModel):
         return self
 
 
-CONNECTION_SETTINGS = tuple(
-    name
-    for name in KafkaSettings.model_fields
-    if name not in ("group", "kafka_partitions", "kafka_replication", "kafka_session_seconds")
-)
-"""All that a command needs to reach the topics of a running group."""
+_OF_INSTANCES = ("kafka_partitions", "kafka_replication", "kafka_session_seconds")
+CONNECTION_SETTINGS = tuple(name for name in KafkaSettings.model_fields if name not in _OF_INSTANCES)
+"""All that a command needs to reach a running group and its topics."""

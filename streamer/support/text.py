@@ -14,6 +14,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def counted(number: int, one: str, several: str = "") -> str:
+    """Such as "1 report" or "2,000 reports"."""
+    return f"{number:,} {one if number == 1 else several or one + 's'}"
+
+
 def spreadsheet_cell(text: str) -> str:
     """With an apostrophe before whatever a spreadsheet would run as a formula.
 

@@ -14,8 +14,9 @@ from filter_state.data.day import Day
 from filter_state.data.ledger import Ledger
 from filter_state.data.measures import Measure
 from streamer.engine.admission import admit, without_removed
-from streamer.feeds import read_all
+from streamer.feeds import Refusal, read_all
 from streamer.messages.reports import Received
+from streamer.offline.rejections import Rejections
 from streamer.settings import Settings
 from streamer.settings.method import Method
 from streamer.support.errors import UserError
@@ -23,31 +24,36 @@ from streamer.support.text import printable
 
 log = logging.getLogger(__name__)
 
+_NEEDS_COUNTS = "this method needs counts; `rtstream run --measure` takes values"
+
 
 def read_regions(path: Path | None, settings: Settings) -> dict[str, list[Day]]:
     """A negative count is a correction, which these methods cannot use, and becomes unknown."""
     received: dict[str, list[Received]] = defaultdict(list)
-    rejected = []
-    for item in read_all(path, settings):
+    rejections = Rejections()
+    try:
+        items = read_all(path, settings)
+    except Refusal as refusal:
+        if "measure" in refusal.remedy:  # That would read the file, only for it to be refused below.
+            raise UserError(f"{refusal}; but {_NEEDS_COUNTS}") from None
+        raise
+    for item in items:
         if not isinstance(item, Received):
-            rejected.append(item)
+            rejections.add([item])
         elif item.report.misfit(Measure.COUNT) or settings.measure_of(item.report.series) != Measure.COUNT:
-            raise UserError(f"{item.source}: this method needs counts; `rtstream run --measure` takes values")
+            raise UserError(f"{item.source}: {_NEEDS_COUNTS}")
         else:
             received[item.report.series].append(item)
     regions = {}
-    for region, items in received.items():
-        entries, refused = admit(Ledger(), without_removed(items))
-        rejected += refused
+    for region, own in received.items():
+        entries, refused = admit(Ledger(), without_removed(own))
+        rejections.add(refused)
         if len(ledger := Ledger().add(entries)):
             days = _as_reported(region, ledger, settings.method(region))
             regions[region] = _without_corrections(region, days)
-    first = rejected and f"the first, at {rejected[0].source}: {rejected[0].reason}"
-    rejections = f"{len(rejected):,} rejected ({first})" if rejected else "the file has none"
     if not regions:
-        raise UserError(f"no report could be used: {rejections}")
-    if rejected:
-        log.warning("%s", printable(rejections))
+        raise rejections.nothing_usable()
+    rejections.warn()
     return regions
 
 

@@ -3,9 +3,7 @@
 import datetime as dt
 import logging
 import math
-import sys
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +11,10 @@ import numpy as np
 
 from filter_state import Day, SeirfansyFit, SeirfansyPrediction, seirfansy_fit, seirfansy_predict
 from filter_state.kernels.compiler import Floats
-from filter_state.toolkit.seirfansy.fit import Progress
 from filter_state.toolkit.seirfansy.problem import COLUMNS, Likelihood, check_names
 from streamer.offline.fitting.folder import Folder, band_columns
 from streamer.support.errors import UserError
+from streamer.support.progress import ShowProgress, progress_bar
 
 _DAYS_ILL = 14  # Cases this recent are taken to be still ill, if the file has no recoveries.
 _KEPT_DRAWS = 1000
@@ -69,7 +67,9 @@ def fit_seirfansy(
         summary |= {"pars": choices.pars, "R0": prediction.problem.R0(choices.pars)}
     else:
         has_outcomes = not np.isnan(data["Recovered"] + data["Deceased"]).all()
-        with _progress() as progress:
+        with progress_bar(
+            "Starting (the first run compiles the model)", otherwise=_log_quarters()
+        ) as progress:
             fit = seirfansy_fit(
                 *given,
                 model=choices.likelihood or ("Multinomial" if has_outcomes else "Poisson"),
@@ -118,25 +118,16 @@ def _period_starts(text: str, first: dt.date) -> list[int]:
         raise UserError("--period-start takes day numbers or YYYY-MM-DD dates, with commas between") from None
 
 
-@contextmanager
-def _progress() -> Iterator[Progress]:
-    """A bar on a terminal, and otherwise a line for each quarter."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import Progress as Bar
-
-        with Bar(console=Console(stderr=True), transient=True) as bar:
-            task = bar.add_task("Starting (the first run compiles the model)", total=None)
-            yield lambda stage, done, total: bar.update(task, description=stage, completed=done, total=total)
-        return
+def _log_quarters() -> ShowProgress:
+    """Without a terminal, progress is a line of the log for each quarter of a stage."""
     told = set()
 
-    def tell(stage: str, done: int, total: int) -> None:
-        if (quarters := 4 * done // total) and (stage, quarters) not in told:
+    def tell(stage: str, done: float | None, total: float) -> None:
+        if (quarters := 4 * (done or 0) // total) and (stage, quarters) not in told:
             told.add((stage, quarters))
             log.info("%s: %d%%", stage, 25 * quarters)
 
-    yield tell
+    return tell
 
 
 def _write_fit(fit: SeirfansyFit, folder: Folder) -> dict[str, Any]:

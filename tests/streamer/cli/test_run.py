@@ -1,12 +1,15 @@
 """`rtstream run`, as real processes."""
 
+import io
 import signal
 import subprocess
 import sys
 from contextlib import contextmanager
 
 import pytest
+from typer.testing import CliRunner
 
+from streamer.cli import app, main
 from tests.running import (
     RTSTREAM,
     Folder,
@@ -54,7 +57,45 @@ def test_a_file_is_published_once_with_its_bad_lines_set_aside(folder):
 
     again = finished(folder.command())
     assert (again.returncode, again.stderr) == (0, "")
+    assert "Nothing new was read." in again.stdout
     assert folder.published == published
+
+
+def test_one_report_is_singular_and_settings_for_no_region_are_named(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    folder.append(wave(1, "Leeds"))
+    (tmp_path / "s.toml").write_text("[regions.Leeds]\nseed = 1\n[regions.Bth]\nseed = 2")
+    done = CliRunner().invoke(app, folder.command("--config", str(tmp_path / "s.toml"))[len(RTSTREAM) :])
+    assert "1 report accepted, 0 duplicates, 0 rejected. 1 estimate published" in done.stdout
+    assert done.stderr.endswith("were not used: regions.Bth\n")
+
+
+def failure(monkeypatch, *arguments):
+    """What the process would end with."""
+    monkeypatch.setattr(sys, "argv", ["rtstream", *map(str, arguments)])
+    monkeypatch.setattr("streamer.cli.collect_seldom", lambda: None)
+    with pytest.raises(SystemExit) as ended:
+        main()
+    return ended.value.code
+
+
+def test_a_guessed_measure_is_offered_with_the_others_and_only_to_a_command_that_takes_it(
+    tmp_path, monkeypatch
+):
+    feed = tmp_path / "a.csv"
+    feed.write_text("date,region,value\n" + "".join(f"2024-01-{n:02},A,{n}.25\n" for n in range(1, 20)))
+    *_, caution, _, command = failure(monkeypatch, "backtest", feed).splitlines()
+    assert command.endswith("--measure rate --value-column value")
+    assert all(words in caution for words in ("a guess", "--measure percent", "--measure level"))
+    assert failure(monkeypatch, "cori", feed).endswith("needs counts; `rtstream run --measure` takes values")
+
+
+def test_a_name_that_the_terminal_cannot_encode_is_escaped(folder, monkeypatch):
+    folder.append(wave(2, "北京"))
+    folder.run()
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(printed := io.BytesIO(), "latin-1"))
+    assert "add --yes" in failure(monkeypatch, "forget", "北京", "--state", folder.state)
+    assert rb"2 reports of '\u5317\u4eac'" in printed.getvalue()
 
 
 @pytest.mark.slow

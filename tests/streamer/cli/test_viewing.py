@@ -6,7 +6,9 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from typer.testing import CliRunner
 
+from streamer.cli import app
 from streamer.cli.table import print_closing_table
 from streamer.support.errors import UserError
 from streamer.viewing.reader import open_reader
@@ -95,6 +97,8 @@ def test_a_hub_can_have_its_own_round_and_target(flags, task):
         (["export", "smoothed"], "nothing is smoothed"),
         (["export", "--daily"], "are for `rtstream export forecasts`"),
         (["export", "-o", "nowhere/a.csv"], "cannot write nowhere/a.csv"),
+        (["plot", "Leeds", "-o", "nowhere/a.png"], "cannot write nowhere/a.png"),
+        (["run", "--follow", "--kafka", "127.0.0.1:1"], "--follow is for a file"),
         (["show", "--state", "nowhere"], "there is no state in nowhere"),
         (["simulate", "--end", "2999-01-01"], "and tomorrow"),
     ],
@@ -102,6 +106,19 @@ def test_a_hub_can_have_its_own_round_and_target(flags, task):
 def test_a_mistake_is_named(arguments, message):
     with pytest.raises(UserError, match=message):
         rtstream(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "warning"),
+    [
+        ("export", "a.xlsx", "a.xlsx will hold CSV, whatever its name says\n"),
+        ("simulate", "a.json", "a.json will hold CSV, whatever its name says\n"),
+        ("export", "a.txt", ""),
+    ],
+)
+def test_a_file_named_for_another_format_gets_a_warning(command, name, warning):
+    assert CliRunner().invoke(app, [command, "-o", name]).stderr == warning
+    assert Path(name).read_text().startswith("region,date,")
 
 
 def test_an_export_that_fails_leaves_the_old_file(store, tmp_path):
@@ -173,3 +190,15 @@ def test_help_groups_the_flags_and_names_their_values():
     assert "--weeks iso|mmwr" in text
     assert " VALUE" not in text
     assert rtstream("--version") == f"rtstream {version('rtstream')}\n"
+
+
+def test_help_gives_whole_summaries_and_each_commands_own_defaults():
+    def words(*command):
+        return " ".join(rtstream(*command, "--help").split())
+
+    assert "Cori et al. (EpiEstim), as CSV." in words()
+    assert "..." not in words().partition("Commands:")[2]
+    assert "no forecasts. [default: 14]" in words("run")
+    assert "being revised. [default: on]" in words("run")
+    assert "rtstream-state" in words("show").replace("- ", "-")
+    assert "rtstream-state" not in words("view").replace("- ", "-")

@@ -8,6 +8,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from rich.cells import cell_len
 from typer.testing import CliRunner
 
 from filter_state.outputs.forecast import QUANTILE_LEVELS
@@ -173,6 +174,11 @@ def test_the_table_has_each_region_and_all_of_them_and_owns_up_to_what_was_left_
     assert int(lines[6].split()[3]) == int(lines[1].split()[2]) + int(lines[3].split()[2])
     for words in ("1 rejected", "were not scored", "no forecast to score: 1"):
         assert words in printed.stderr
+
+
+def test_wide_characters_keep_the_columns_in_line(tmp_path):
+    heading, *rows = backtest(tmp_path, wave(50, "北京市朝阳区")).stdout.partition("\n\n")[0].splitlines()
+    assert [cell_len(row) for row in rows] == [cell_len(heading)] * 2
 
 
 def test_monthly_regions_are_listed_apart_and_change_no_score_of_the_others(tmp_path):
