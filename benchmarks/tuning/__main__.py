@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from benchmarks.tuning import epidemics, estimating, feeds, forecasts, running, search, smoother
-from filter_state.models.constants import FIRST_OF_FORECAST, TUNED, SmootherConstants
+from filter_state.models.constants import TUNED, SmootherConstants
 
 EPIDEMICS = 240
 """In each half."""
@@ -41,7 +41,7 @@ def stages(folder: Path) -> dict[str, Stage]:
     def asked(kept_aside: bool) -> list[forecasts.Asked]:
         return running.in_threads(lambda region: forecasts.ask(TUNED, region), regions(kept_aside))
 
-    names, first = TUNED._fields, TUNED._fields.index(FIRST_OF_FORECAST)
+    names, first = TUNED._fields, TUNED._fields.index("trusted_sd")  # The forecast's constants begin there.
     return {
         "filter": Stage(
             TUNED, names[:first], lambda c, aside: estimating.scores(c, simulated(aside), regions(aside))

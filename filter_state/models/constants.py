@@ -210,8 +210,6 @@ class SmootherConstants(NamedTuple):
     higher one covers the truth more often, with wider intervals."""
 
 
-FIRST_OF_FORECAST = "trusted_sd"
-"""The constants before it are the filter's."""
 TUNED = Constants()
 CONSTANTS = TUNED.as_array()
 _RECORD = np.dtype([(name, "f8") for name in Constants._fields])

@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from filter_state import Day, FilterConfig, Surveillance, init, step
+from filter_state.models.surveillance.generation import GenerationInterval
+from filter_state.models.surveillance.points import Growth
 from streamer.engine import workers
 from streamer.messages.reports import receive
 from streamer.settings import Settings
@@ -141,6 +144,9 @@ def test_a_model_with_its_own_way_of_counting_takes_no_other(model, observation)
 def test_a_subclass_of_the_default_model_runs_with_its_own_method(own_model, method):
     own_model.write_text(f"""
 from dataclasses import dataclass
+from filter_state import Day, FilterConfig, Surveillance, init, step
+from filter_state.models.surveillance.generation import GenerationInterval
+from filter_state.models.surveillance.points import Growth
 from filter_state import Surveillance
 
 calls = []
@@ -158,3 +164,20 @@ class Own(Surveillance):
     assert published.estimates[-1]["growth_rate"]["median"] == pytest.approx(0.03, abs=0.015)
     assert published.forecasts[-1]["daily"][0]["mean"] == pytest.approx(100 * np.exp(0.03 * 42), rel=0.2)
     assert published.smoothed[-1]["days"][21]["rt"]["median"] == pytest.approx(1.09**2, rel=0.06)
+
+
+def test_a_subclass_of_the_default_model_with_its_own_epidemic_is_moved_by_it():
+    class Stuck(Growth):
+        def move(self, key, particles, day):
+            return np.stack([particles.states[0], np.zeros_like(particles.states[1])])
+
+    class Own(Surveillance):
+        @property
+        def parts(self):
+            return Stuck(GenerationInterval(3, 3)), None
+
+    config, days = FilterConfig(Own(), 4, 8), [Day(738_000 + n, 100.0 + 10 * n) for n in range(3)]
+    state = init(config, 0, days[0])
+    for each in days:
+        state, info = step(config, state, each)
+    assert not info.posterior.states[1].any()

@@ -21,7 +21,7 @@ COVERS, LOCAL, SUPPRESSED, DISPERSION, IGNORED, SHARE, SHIFT, IMPORTS = range(FI
 LOCAL    The cases that were not imported, or the bound on a suppressed count.
 IGNORED  The probability that the count says nothing of the epidemic.
 SHARE    By weekday and, for values, by the size of the sample.
-SHIFT    The probability of a shift in reporting on this day, if the week around likely had one.
+SHIFT    The probability of a shift in reporting; 0 unless those within 3 days add up to over a half.
 IMPORTS  Imported cases a day.
 """
 
@@ -33,6 +33,7 @@ def counts_of(
     a count, and empty days are added `before` and `after`. Also returns the log of the rate that one case
     stands for, which is 0 for a feed of counts."""
     days, ends, sampled = before + len(reading) + after, before + counted, reading[counted, read.SAMPLED]
+    # In a feed of counts, and only there, each day's sample holds exactly all of its cases.
     counts, has_values = np.zeros((FIELDS, days)), bool(np.count_nonzero(sampled != 1))
     _fill(counts, rows, reading, before, has_values)
     if np.count_nonzero(counts[IMPORTS]):
@@ -50,7 +51,7 @@ def counts_of(
 
 @kernel
 def _fill(counts: Floats, rows: Floats, reading: Floats, before: int, has_values: bool) -> None:
-    shifts = np.zeros(counts.shape[1] + _WEEK)  # Half a week later than in `counts`.
+    shifts = np.zeros(counts.shape[1] + _WEEK)  # Padded, so that a centred week needs no check of bounds.
     for t in range(counts.shape[1]):
         n = t - before
         is_read = 0 <= n < len(reading)

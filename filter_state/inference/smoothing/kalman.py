@@ -28,7 +28,9 @@ class Steps(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    """For each step that stores a value, given all the observations."""
+    """For each step that stores a value, its posterior given all the observations. For a step that observes,
+    `means` and `variances` are instead the error of its prediction from the earlier steps, and that error's
+    variance."""
 
     means: Floats
     variances: Floats
@@ -90,7 +92,8 @@ def _filter(
 
 @kernel
 def _smooth(slots: Integers, rows: Floats, wanted: Integers, results: Floats, covariances: Floats) -> None:
-    """Carries back the score and information that the later observations hold about the state."""
+    """Carries back the score and information that the later observations hold about the state: Durbin and
+    Koopman's r and N."""
     size = rows.shape[1]
     # The information is `half` plus its transpose, so that each step need change only some rows.
     score, half, column = np.zeros((1, size)), np.zeros((size, size)), np.zeros((1, size))

@@ -3,7 +3,10 @@
     infections[t] = Rt[t] x chance[t] x sum over k >= 1 of generation[k] (infections + imports)[t - k]
     reports[t] = weekday share[t] x reporting[t] x sum over k >= 0 of delay[k] infections[t - k]
 
-The days begin with a `history` of steady growth, and end a mean delay after the last report.
+The days are counted from before the first report, to a mean delay (`lag`) after the last:
+
+    | history: steady growth | lag | shown: the days of the reading | lag |
+                             | moving: log Rt takes new values      |
 """
 
 import math
@@ -30,7 +33,9 @@ RESULT         A day's infections at the level of reporting, as they are publish
 INFECTIONS     From here on, a ring buffer of the latest days' infections.
 """
 NEW_SLOPE, NEW_RT, SHIFT, INFECT, COUNT, PUBLISH = range(6)
-"""A day's steps."""
+"""A day's steps. They set log Rt's slope, log Rt, the level of reporting and the day's infections. COUNT
+adds the day's reports to TOTAL or, on a count's last day, observes that. PUBLISH changes nothing else: it
+stores RESULT, so that its variance is computed."""
 
 BACKGROUND = 0.003
 """Imports a day that every feed has, without which no Rt could explain a return after a long run of zeros."""

@@ -37,8 +37,8 @@ LARGE_JUMP_SD = 3.0
 """The SD of the log of a large shift or outlier. It is so wide that no count is impossible."""
 SUMS = 5
 TOTAL, ODD, SQUARED, SCORE, INFORMATION = range(SUMS)
-"""Sums over branches, of the weight times: 1; whether it is an outlier or a shift; the count's likelihood;
-and the score and Fisher information of the log of the dispersion."""
+"""Sums over branches, of the weight times: 1; whether it is an outlier or a shift; the count's likelihood,
+for the ESS; and the score and Fisher information of the log of the dispersion."""
 
 # A covariance matrix of the level (l), the growth rate (g) and the log that the count measures (m), in the
 # order ll, lg, gg, lm, gm, mm.
@@ -72,7 +72,7 @@ def branch(
     """Add to the first `count` branches, and return how many there are then. Their weights are joint
     probabilities with the report. `sums` is filled with the SUMS of the new ones."""
     kept, guess = math.exp(-theta[DAMPING]), sampled_share(theta[INFECTIONS_PER_CASE], report.size_is_learnt)
-    (to_level, to_growth, to_measure), turns, steps = _responses(kept, report.days, max(hypothesis.covers, 1))
+    (to_level, to_growth, to_count), turns, steps = _responses(kept, report.days, max(hypothesis.covers, 1))
     sampled, one_case = guess * report.sampled, 1 / (guess * report.usually_sampled)
     chances, terms = _chances(hypothesis, report.days, c), count_terms(sampled * report.cases)
     # Each outer point turns a value into cases by its own guess. Their likelihoods can be compared only as
@@ -84,22 +84,23 @@ def branch(
     for i in range(mixture.shape[1]):
         if not mixture[WEIGHT, i]:
             continue
-        # Introductions start afresh, with no growth. So a dying epidemic levels off, and can return.
+        # Cases from elsewhere are mixed in, with a growth rate of 0. So a dying epidemic levels off, and can
+        # return.
         local = math.exp(min(mixture[LEVEL, i], MOST_LEVEL))
         cases = local + c.introductions * one_case * report.days
         before, share = math.log(cases), local / cases
         rate, scale = share * mixture[GROWTH, i], share * share
         level, growth = before + to_level * rate, to_growth * rate
-        measured = before + to_measure * rate + offset
+        log_count = before + to_count * rate + offset
         ll, lg = scale * mixture[LEVEL_VARIANCE, i], scale * mixture[COVARIANCE, i]
         gg = scale * mixture[GROWTH_VARIANCE, i]
         base = (
             ll + to_level * (2 * lg + to_level * gg),
             to_growth * (lg + to_level * gg),
             to_growth * to_growth * gg,
-            ll + (to_level + to_measure) * lg + to_level * to_measure * gg,
-            to_growth * (lg + to_measure * gg),
-            ll + to_measure * (2 * lg + to_measure * gg) + noise,
+            ll + (to_level + to_count) * lg + to_level * to_count * gg,
+            to_growth * (lg + to_count * gg),
+            ll + to_count * (2 * lg + to_count * gg) + noise,
         )
         step = level_variance(cases / one_case, theta[INFECTIONS_PER_CASE], theta[DISPERSION], c)
         base = _plus(_plus(base, theta[VOLATILITY] ** 2, turns), step, steps)
@@ -111,15 +112,15 @@ def branch(
                 continue
             (ll, lg, gg, lm, gm, mm), event = _widened(base, kind, rate, turns, report.days, c)
             if not hypothesis.covers:
-                likelihood, mean, variance = 1.0, measured, mm
+                likelihood, mean, variance = 1.0, log_count, mm
                 event |= OUTLIER_BIT * hypothesis.may_be_outlier
             elif report.is_bound:
-                likelihood, mean, variance = given_at_most(int(terms[0]), measured, mm)
+                likelihood, mean, variance = given_at_most(int(terms[0]), log_count, mm)
             else:
-                likelihood, mean, variance = given_count(terms, measured, mm)
+                likelihood, mean, variance = given_count(terms, log_count, mm)
                 likelihood *= jacobian
             weight *= likelihood
-            pull, learnt = (mean - measured) / mm, (mm - variance) / (mm * mm)
+            pull, learnt = (mean - log_count) / mm, (mm - variance) / (mm * mm)
             branches[WEIGHT, count], branches[EVENTS, count] = weight, events | event
             branches[LEVEL, count], branches[GROWTH, count] = level + lm * pull, growth + gm * pull
             branches[LEVEL_VARIANCE, count] = ll - lm * lm * learnt
@@ -180,31 +181,31 @@ def _responses(
     growth rate, and in the level.
     """
     turns = steps = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    level = measure = 0.0
+    level = log_count = 0.0
     growth = 1 / kept
     for lasted in range(1, days + 1):
         growth *= kept
         level += growth
-        measure += level / covers
-        turns = _plus(turns, 1.0, _outer(level, growth, measure))
+        log_count += level / covers
+        turns = _plus(turns, 1.0, _outer(level, growth, log_count))
         steps = _plus(steps, 1.0, _outer(1.0, 0.0, lasted / covers))
     earlier = covers - days  # Days that the count makes up for, over which the mixture has moved already.
     return (
-        (kept * level, kept * growth, kept * measure - earlier * (earlier - 1) / (2 * covers)),
+        (kept * level, kept * growth, kept * log_count - earlier * (earlier - 1) / (2 * covers)),
         turns,
         steps,
     )
 
 
 @primitive
-def _outer(level: float, growth: float, measure: float) -> Covariances:
+def _outer(level: float, growth: float, log_count: float) -> Covariances:
     return (
         level * level,
         level * growth,
         growth * growth,
-        level * measure,
-        growth * measure,
-        measure * measure,
+        level * log_count,
+        growth * log_count,
+        log_count * log_count,
     )
 
 

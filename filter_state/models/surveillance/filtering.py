@@ -53,6 +53,7 @@ MOST_GAUSSIANS = 24
 """An inner filter uses no more, whatever the settings allow. The cost of merging grows with their square, and
 more add next to no accuracy."""
 _LEAST_LIKELIHOOD = 1e-150
+_UNWEIGHED = Verdict(likelihood=math.nan, silent=0.0, caught_up=0.0, odd=0.0, effective=1.0)
 
 
 @kernel
@@ -68,7 +69,8 @@ def absorb(
     """`row` is a `Day`. Returns the report's likelihood; the probabilities that it was silent, and that it
     was odd; and the effective share of the branches over the last few reports."""
     past, c = recalled(memory), named(constants)
-    row, verdict = values.as_cases(past, without_repeat(past, row)), Verdict(np.nan, 0.0, 0.0, 0.0, 1.0)
+    row, verdict = values.as_cases(past, without_repeat(past, row)), _UNWEIGHED
+    # Until its first count, a series starts afresh on every day.
     if not past.age or _disproves_zeros(theta, weights, gaussians, past, row):
         _start(theta, gaussians, past, row, c)
         verdict = Verdict(np.nan, 0.0, 1.0, 0.0, 1.0)
@@ -168,7 +170,7 @@ def _weigh(theta: Floats, weights: Floats, gaussians: Floats, past: Any, row: Fl
 
     total = sum_of(joint)
     if not hypotheses[OWN_DAYS].covers:
-        return Verdict(np.nan, 0.0, 0.0, 0.0, 1.0)
+        return _UNWEIGHED
     if not total > 0:
         return Verdict(_LEAST_LIKELIHOOD, 0.0, 0.0, 1.0, 0.0)
     for k in range(outer):

@@ -42,7 +42,7 @@ def draw_counts(
 ) -> Floats:
     """(horizon, paths): the counts on the days after `today`."""
     past, c = recalled(memory), named(constants)
-    onsets, growth = _trusted(fold(key, 0), states, past, today, c)
+    onsets, growth = _starting_points(fold(key, 0), states, past, today, c)
     backlog = states[BACKLOG].copy()
     for i in range(len(backlog)):
         backlog[i] *= onsets[i] / (states[ONSETS, i] + f32(1e-30))
@@ -61,7 +61,7 @@ def draw_counts(
 
 
 @kernel
-def _trusted(key: int, states: Floats, past: Any, today: int, c: Any) -> tuple[Floats, Floats]:
+def _starting_points(key: int, states: Floats, past: Any, today: int, c: Any) -> tuple[Floats, Floats]:
     """The onsets and growth rates that the paths start from.
 
     The less certain the growth rate is, the more it is shrunk towards 0, starting from the middle of the days
@@ -72,9 +72,9 @@ def _trusted(key: int, states: Floats, past: Any, today: int, c: Any) -> tuple[F
     lag = max(today - past.counted_on, 0) + (past.span - 1) / 2
     record = f32(math.exp(highest(past.levels[: max(int(past.weeks), 1)])))
     trust = f32(1 / (1 + variance(growth) / c.trusted_sd**2))
-    doubt = c.trusted_reports / (c.trusted_reports + max(past.reports - 1, 0) ** 2)
+    flat_chance = c.trusted_reports / (c.trusted_reports + max(past.reports - 1, 0) ** 2)
     for i in range(len(onsets)):
-        kept, days = (ZERO, f32(lag + past.span)) if uniform(key, i) < doubt else (trust, f32(lag))
+        kept, days = (ZERO, f32(lag + past.span)) if uniform(key, i) < flat_chance else (trust, f32(lag))
         # Undoing a steep fall raises the level, which must not pass the series' record.
         onsets[i] = min(onsets[i] * exp((kept - ONE) * growth[i] * days), max(onsets[i], record))
         growth[i] *= kept
@@ -86,33 +86,35 @@ def _expected_cases(
     key: int, theta: Floats, onsets: Floats, growth: Floats, past: Any, today: int, horizon: int, c: Any
 ) -> Floats:
     """(horizon, paths). `onsets` and `growth` are moved on."""
-    paths, before = len(onsets), precedent(past, today, horizon, c)
+    paths, history = len(onsets), precedent(past, today, horizon, c)
     cases, fadings = np.empty((horizon, paths), np.float32), normals(fold(key, -1), paths)
     volatilities = np.empty(paths, np.float32)
     for i in range(paths):
         volatilities[i] = f32(c.forecast_volatility) * theta[VOLATILITY, i]
         fadings[i] = exp(f32(c.fading_spread) * fadings[i])
     fading, fast_fading, turn_sd = f32(c.fading), f32(c.fast_fading), f32(c.small_turn_sd)
-    reversion, brake = f32(before.maturity * c.reversion), f32(before.maturity * c.brake)
+    reversion, brake = f32(history.maturity * c.reversion), f32(history.maturity * c.brake)
     usual, per_record, usual_crowding = (
-        f32(before.usual),
-        f32(1 / before.record),
-        f32(c.usual_brake * before.usual_cases / before.record),
+        f32(history.usual),
+        f32(1 / history.record),
+        f32(c.usual_brake * history.usual_cases / history.record),
     )
     added, introductions = f32(ADDED_CASES * past.one_case), f32(c.introductions * past.one_case)
     clustering, wander, per_case = f32(c.clustering), f32(c.wander), f32(1 / past.one_case)
-    pull, most_slowing = f32(before.season_weight * c.season_pull), f32(c.most_slowing)
+    pull, most_slowing = f32(history.season_weight * c.season_pull), f32(c.most_slowing)
     # Where cases are few, a turn also starts a cluster of new ones. Its size is such that clusters that last
     # a week would add up to the series' usual cases.
-    cluster = f32(min(before.usual_cases / (7 * c.small_turn_chance), past.one_case))
-    most = f32(_MOST_COUNT if past.measure == COUNTS else max(_MOST_COUNT, _MOST_OVER_RECORD * before.record))
+    cluster = f32(min(history.usual_cases / (7 * c.small_turn_chance), past.one_case))
+    most = f32(
+        _MOST_COUNT if past.measure == COUNTS else max(_MOST_COUNT, _MOST_OVER_RECORD * history.record)
+    )
     for ahead in range(horizon):
         z = normals(fold(key, 2 * ahead), 2 * paths)
         turns = rare_exponentials(fold(key, 2 * ahead + 1), paths, c.small_turn_chance)
-        unseen = ahead + 1 + max(today - past.counted_on, 0)
-        ramp, season = f32(unseen / (unseen + c.fading_days)), f32(before.season[ahead + 1])
-        least = f32((unseen / FADED_DAYS) ** 2)
-        season_growth = f32(before.season_weight * c.seasonality * (season - before.season[ahead]))
+        since_count = ahead + 1 + max(today - past.counted_on, 0)
+        ramp, season = f32(since_count / (since_count + c.fading_days)), f32(history.season[ahead + 1])
+        least = f32((since_count / FADED_DAYS) ** 2)
+        season_growth = f32(history.season_weight * c.seasonality * (season - history.season[ahead]))
         for i in range(paths):
             rate, level = growth[i], log(onsets[i] + added)
             fades = theta[DAMPING, i] + ramp * (fadings[i] + least) * (fading + fast_fading * abs(rate))
@@ -122,6 +124,7 @@ def _expected_cases(
             crowding = onsets[i] * per_record - usual_crowding
             slowing = volatilities[i] * (brake * crowding + reversion * (level - usual))
             rate += volatilities[i] * z[i] - (slowing if slowing < most_slowing else most_slowing)
+            # The sign of z makes the exponential turn a Laplace one.
             rate += turn_sd * (turns[i] if z[i] > ZERO else -turns[i])
             growth[i] = clip(rate, -_FASTEST, _FASTEST)
             infections = theta[INFECTIONS_PER_CASE, i] * onsets[i] * per_case

@@ -155,6 +155,7 @@ def _restore_mean(past: Any, is_seen: Floats) -> None:
 
 @kernel
 def revise_reading(past: Any, dispersion: float) -> None:
+    """Writes the newest weekday shares and dispersion into the reading's latest days."""
     for back in range(REVISED_DAYS):
         row, ordinal = past.reading[-1 - back], int(past.ordinal) - back
         row[SHARE] = past.shares[ordinal % 7]

@@ -30,6 +30,7 @@ class CountReport(NamedTuple):
     sampled: float
     """The share of the cases that a value's sample holds; 1 for a count."""
     usually_sampled: float
+    """A running mean of `sampled`."""
     size_is_learnt: bool
     """Whether the sample's size is unknown, so that each outer point multiplies both shares by its own
     guess."""
@@ -59,10 +60,11 @@ def report_of(past: Any, row: Floats) -> CountReport:
 def hypotheses_of(past: Any, row: Floats, c: Any) -> tuple[Hypothesis, Hypothesis, Hypothesis, Hypothesis]:
     """In the order OWN_DAYS, CAUGHT_UP, SILENCE, TRICKLE. One that the count rules out has the chance 0."""
     ordinal, span, is_bound = int(row[day.ORDINAL]), int(row[day.SPAN]), row[day.AT_MOST] >= 0
-    none = _no_count(0.0, False)
+    none = _no_count(0.0, may_shift=False)
     if not (row[day.CASES] >= 0 or is_bound):
-        return _no_count(1.0, True), none, none, none
+        return _no_count(1.0, may_shift=True), none, none, none
     own, own_doubt = habits.exposure(past, ordinal, span)
+    # A suppressed count is never taken for silence, or a real fall under the bound would be seen days later.
     is_zero = row[day.CASES] == 0 and not is_bound
     if past.measure != COUNTS:
         # A feed of values never catches up on a gap. But its 0 may stand for a missing value, which is
@@ -81,14 +83,14 @@ def hypotheses_of(past: Any, row: Floats, c: Any) -> tuple[Hypothesis, Hypothesi
     catch_up = (1 - silence) * habits.catch_up_chance(past, c) if has_gap else 0.0
     covers, may_shift = span + int(past.gap), has_ended or not is_zero
     whole, whole_doubt = habits.exposure(past, ordinal, covers)
-    # A day that is expected to be a silent 0 may still let a trickle of cases through. Trickles alone do not
-    # keep up that expectation, or a feed's real counts could be discarded for good.
+    # A day that is expected to be a silent 0 may still let a trickle of cases through. Only a weekday that
+    # has had true zeros may do so, or a real fall on that weekday could be discarded for good.
     leaky = max(past.silent_zeros[ordinal % 7], past.outage) if span == 1 and not is_bound else 0.0
     trickle = max(silence - c.silence_chance, 0.0) * leaky * c.trickle_chance
     return (
         Hypothesis(1 - silence - catch_up, span, own, own_doubt + row[day.DOUBT], may_shift, not is_zero),
         Hypothesis(catch_up, covers, whole, whole_doubt + row[day.DOUBT], may_shift, not is_zero),
-        _no_count((silence - trickle) * is_zero, False),
+        _no_count((silence - trickle) * is_zero, may_shift=False),
         Hypothesis(trickle, 1, own * c.trickle_share, c.trickle_sd**2, False, False),
     )
 

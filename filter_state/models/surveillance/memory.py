@@ -30,7 +30,7 @@ MEMORY = np.dtype(
         ("span", "f4"),  # How many days it covered.
         ("period", "f4"),  # How many days the next is expected to cover.
         ("waiting", "f4"),  # Days of a total that is still to come. The Gaussians move when it does.
-        ("surprise", "f4"),  # A running mean of minus the log of the share of branches that were effective.
+        ("surprise", "f4"),  # Minus the log of the inner ESS as a share, in a running mean.
         ("reading", "f4", (reading.KEPT_DAYS, reading.COLUMNS)),
         ("doubts", "f4", REVISED_DAYS),  # The latest days' DOUBT, newest last.
         # Weekdays.

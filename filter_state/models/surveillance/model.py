@@ -32,7 +32,7 @@ from filter_state.models.surveillance.posterior import BACKLOG, GROWTH_RATE, ONS
 
 LOW_ESS_SHARE = 0.2
 _FEWEST_IMPORTS = 0.01
-_POINT_METHODS = {"start", "move", "weigh", "observe", "review"}
+_POINT_METHODS = {"start", "move", "weigh", "observe", "review", "parts"}
 
 
 def first_beliefs(outer: int, inner: int, measure: Measure, c: Constants) -> Beliefs:

@@ -42,7 +42,7 @@ class Typical(NamedTuple):
 @kernel
 def note_day(past: Any, row: Floats, verdict: Verdict, c: Any) -> None:
     """Add the day to the reading.
-    It either lengthens a gap or, unless its total is still to come, ends one."""
+    A silent or absent day lengthens the gap. Any other ends it, except a day inside a total."""
     span, cases, is_bound = int(row[day.SPAN]), row[day.CASES], row[day.AT_MOST] >= 0
     is_absent = span > 0 and math.isnan(cases) and not (row[day.DOUBT] or is_bound)
     if span:
@@ -112,7 +112,9 @@ def learn(past: Any, row: Floats, typical: Typical, immunity_days: float, c: Any
     habits.revise_reading(past, typical.dispersion)
     precedent.note_level(past, typical.level + typical.growth * past.waiting)
     if past.measure == values.COUNTS:
-        past.immune = past.immune * (1 - 1 / immunity_days) + (row[day.CASES] if row[day.CASES] > 0 else 0)
+        # A day that repeats the one before is marked by a negative count, but its cases are real.
+        cases = row[day.REPORTED] if row[day.CASES] < 0 else row[day.CASES]
+        past.immune = past.immune * (1 - 1 / immunity_days) + (cases if cases > 0 else 0)
         imports.note_imports(past, row)
 
 

@@ -83,6 +83,7 @@ def _scatter(
                 gaussians[GROWTH, i],
                 sqrt(gaussians[GROWTH_VARIANCE, i]),
             )
+            # The Cholesky factor of the covariance.
             along = gaussians[COVARIANCE, i] / growth_sd
             across = sqrt(max(gaussians[LEVEL_VARIANCE, i] - along * along, f32(0)))
             for n in range(first, stop):

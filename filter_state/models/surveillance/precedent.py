@@ -24,6 +24,7 @@ class Precedent(NamedTuple):
     maturity: float
     """From 0 to 1, as the past grows long enough to show a usual level and a record."""
     usual: float
+    """The mean level."""
     usual_cases: float
     record: float
     """These two are in cases a day."""

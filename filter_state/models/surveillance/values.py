@@ -4,6 +4,9 @@ A value is taken for a count in some sample, scaled by some unit. The unit is fi
 0, so the feed's own unit does not matter. The sample's size says how noisy a value is. A percentage with its
 `denominator` gives that size. Otherwise each outer point has its own guess, and the likeliest prevails.
 A percentage is followed by its odds, which have no ceiling.
+
+    value = unit x cases
+    the count that is weighed = cases x sampled x the point's guess
 """
 
 from typing import Any
@@ -16,9 +19,11 @@ from filter_state.kernels.compiler import Floats, kernel, primitive
 COUNTS, RATES, PERCENTAGES, LEVELS = range(4)
 """In the order of `Measure`."""
 FIRST_CASES = 1e4
-"""The first value above 0 stands for at most so many cases, and for at least one."""
+"""The unit is set so that the first value above 0 is this many cases. The outer points' guesses put from one
+to all of them in the sample."""
 ODDS_UNIT = 1e-5
-"""So a percentage of an unknown sample rests on 10 to 100,000 negative tests a day."""
+"""The odds that one case stands for. By the outer points' guesses, a sample of unknown size then has 10 to
+100,000 negative tests a day."""
 # These bounds keep every product within the range of single precision.
 _LEAST_UNIT, _MOST_VALUE = 1e-37, 1e35
 _MOST_CASES, _MOST_SAMPLED = 1e26, 1e11

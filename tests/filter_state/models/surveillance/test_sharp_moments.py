@@ -5,6 +5,9 @@ import pytest
 
 from filter_state.data.ledger import Entry, Ledger
 from filter_state.data.series import Series
+from filter_state.inference.nested import FilterConfig, init, step
+from filter_state.models.surveillance import Surveillance
+from filter_state.models.surveillance.memory import record_of
 from tests.filter_state.models.surveillance.feeds import HABITS
 from tests.filter_state.models.surveillance.tracking import (
     MONDAY,
@@ -12,6 +15,7 @@ from tests.filter_state.models.surveillance.tracking import (
     counts_of,
     flat,
     rt_of,
+    series_of,
     totals,
     track,
 )
@@ -103,3 +107,14 @@ def test_weekly_totals_that_are_spread_over_their_days_show_their_growth(factor,
     assert seen.low[-1] < rt_of(np.log(factor) / 7) < seen.high[-1]
     assert seen.growth[-1] == pytest.approx(np.log(factor) / 7, rel=0.35)
     assert seen.trends[-1].endswith("growing" if factor > 1 else "declining")
+
+
+def test_every_day_of_a_spread_total_uses_up_the_population():
+    counts = np.repeat(np.tile([300.0, 330.0], 5), 7)
+    config = FilterConfig(Surveillance(immunity_days=100_000), *Surveillance.layers)
+    days = series_of(counts, population=30_000).days(0, len(counts))
+    state = init(config, 0, days[0])
+    for day in days:
+        state = step(config, state, day)[0]
+    assert record_of(state.memory)["steps"] == 9
+    assert record_of(state.memory)["immune"] == pytest.approx(counts.sum(), rel=1e-3)
