@@ -33,8 +33,11 @@ groups:
         labels: {severity: info}
         annotations: {summary: "{{ $value }} regions have no series, and so no alerts."}
 
+      # A pool that has not answered for a week is taken to be one that nobody runs.
       - alert: RtstreamPoolingBehind
-        expr: rtstream_pooled_age_seconds > 900 or up{job="rtstream-pool"} == 0
+        expr: >-
+          rtstream_pooled_age_seconds > 900
+          or (up{job="rtstream-pool"} == 0 and max_over_time(up{job="rtstream-pool"}[7d]) == 1)
         for: 15m
         labels: {severity: warning}
         annotations: {summary: Pooled forecasts are not being made. The series' own go on.}

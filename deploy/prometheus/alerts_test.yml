@@ -197,6 +197,7 @@ tests:
       - {series: 'rtstream_pooled_age_seconds{instance="slow"}', values: 0+60x20 0x20}
       - {series: 'rtstream_pooled_age_seconds{instance="stuck"}', values: 0+60x40}
       - {series: 'up{job="rtstream-pool", instance="down"}', values: 1x10 0x30}
+      - {series: 'up{job="rtstream-pool", instance="never run"}', values: 0x40}
     alert_rule_test:
       - {eval_time: 20m, alertname: RtstreamPoolingBehind}
       - eval_time: 35m

@@ -15,7 +15,7 @@ scrape_configs:
         port: 9108
         refresh_interval: 15s
 
-  # `rtstream pool`. Remove this job if you run none.
+  # `rtstream pool`. If you run none, this target stays down and raises no alert.
   - job_name: rtstream-pool
     static_configs: [{targets: ["pool:9108"]}]
     # Its regions' metrics repeat the instances', and would raise each of their alerts twice.
