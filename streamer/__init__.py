@@ -12,7 +12,8 @@ def estimate(data: Any, **settings: Any) -> "Estimated":
     """Rt, nowcasts and forecasts from a pandas or polars frame, a Series by date, or a dict of columns.
 
     The columns are `date`, `cases` and any other fields of a report, and the settings are named as in TOML.
-    The result has the tables `estimates`, `smoothed` and `forecasts`, and `plot()`.
+    The result has the tables `estimates`, `smoothed` and `forecasts`, and `plot()`. With `pool=True` it also
+    has `pooled`: forecasts that have learnt from the other regions and signals.
     """
     from streamer.notebook import running  # It loads the whole daemon.
 

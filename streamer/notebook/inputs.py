@@ -33,7 +33,7 @@ def as_table(data: Any) -> Any:
         names = dict.fromkeys(name for row in data for name in row)
         return {name: [row.get(name) for row in data] for name in names}
     if nw.dependencies.is_pandas_series(data):
-        # After groupby, a Series may be named as its index is.
+        # After groupby, a Series may have the name of its index, and two columns cannot share a name.
         is_named = data.name is not None and data.name not in data.index.names
         return data.to_frame(data.name if is_named else "date" if _are_times(_values("", data)) else "cases")
     if nw.dependencies.is_pandas_dataframe(data):
@@ -75,12 +75,12 @@ def implied_settings(data: Any, columns: Columns, settings: ReadingSettings) -> 
     others = [name for name in columns if name not in dated]
     if len(dated) == 1 and not (header.maybe_dates(settings) or header.dated(settings)):
         implied["date_column"] = dated[0]
-    # Beside dates that are all different, the only other column holds their counts.
+    # If there are just two columns and no date repeats, the other column must hold the counts.
     is_pair = len(dated) == len(others) == 1 and len(set(columns[dated[0]])) == len(columns[dated[0]])
     is_pair &= not (settings.line_list or settings.regions_in_columns)
     if is_pair or (is_series and list(columns)[-1] in others):
         implied["cases_column" if settings.takes_counts else "value_column"] = others[-1]
-    # Columns whose names tell nothing may be the regions, as `pivot` makes them.
+    # Several columns with no known names may each be a region, as `pivot` makes them.
     has_known_layout = header.maybe_counts(settings) or header.dated(settings) or any(map(measure_in, others))
     is_wide = len(others) > 1 and not (has_known_layout or is_series or settings.line_list)
     if not (is_wide or settings.regions_in_columns or region_columns(header, settings)):
@@ -116,6 +116,7 @@ def _index_levels(frame: Any) -> list[tuple[object, Any]]:
 
 
 def _are_times(values: list[Any]) -> bool:
+    """Whether these cells are dates, to judge by the first that is filled."""
     first = next((value for value in values if value), None)
     return isinstance(first, str) and not first.isdecimal() and is_full_date(first)
 
@@ -138,6 +139,7 @@ def _values(name: object, values: Any) -> list[Any]:
 
 
 def _cell(value: Any) -> str | float | None:
+    """A float stays one, and all else becomes the text that a file would hold."""
     if isinstance(value, np.floating):
         return float(str(value))  # Converted directly, a float32's 0.1 would be 0.10000000149.
     if value is None or isinstance(value, float):

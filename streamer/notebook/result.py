@@ -3,6 +3,7 @@
 from html import escape
 from typing import TYPE_CHECKING, Any, get_args
 
+from filter_state.data.rhythm import rhythm_of
 from filter_state.plots.chart import chart_of
 from streamer.feeds.formats.grid import cell_text
 from streamer.notebook.frames import like
@@ -24,27 +25,34 @@ _HEADINGS = ("Region", "Date", "Rt (95%)", "Trend", "Forecast (95%)")
 
 
 class Estimated:
-    """`estimates`, `smoothed` and `forecasts` are tables with the columns of `rtstream export`."""
+    """`estimates`, `smoothed`, `forecasts` and `pooled` are tables with the columns of `rtstream export`.
 
-    def __init__(self, reader: Reader, data: Any) -> None:
+    `pooled` is None unless `pool=True` was given.
+    """
+
+    def __init__(self, reader: Reader, data: Any, is_pooled: bool) -> None:
         names = sorted(reader.fingerprints())
         self._overviews = ranked(overviews(reader, names), "trend")
         self._estimates = {name: reader.estimates(name) for name in names}
         self._forecasts = {name: each for name in names if (each := reader.forecast(name))}
+        self._pooled = {name: each for name in names if (each := reader.pooled(name))}
         self._smoothed = {name: each for name in names if (each := whole_smoothed(reader, name))}
         self._past = {name: reader.past_forecasts(name) for name in names}
-        self._fields, self._data = reader.label_fields(names), data
+        self._fields, self._data, self._is_pooled = reader.label_fields(names), data, is_pooled
 
         days = (day for estimates in self._estimates.values() for day in estimates)
         self.estimates = like(data, estimate_table(days, self._fields, reader.has_values(names)))
         self.smoothed = like(data, smoothed_table(self._smoothed.values(), self._fields))
         self.forecasts = self.forecasts_of("weekly")
+        self.pooled = self.forecasts_of("weekly", pooled=True) if is_pooled else None
 
-    def forecasts_of(self, kind: Kind) -> Any:
+    def forecasts_of(self, kind: Kind, *, pooled: bool = False) -> Any:
         """Of "daily" counts, of "weekly" ones to Saturdays, or of the feed's own "periods"."""
         if kind not in get_args(Kind):
             raise ValueError(f"kind must be one of {', '.join(get_args(Kind))}")
-        forecasts = list(self._forecasts.values())
+        if pooled and (kind == "daily" or not self._is_pooled):
+            raise ValueError("pooled forecasts are of weeks or months, and need estimate(data, pool=True)")
+        forecasts = list((self._pooled if pooled else self._forecasts).values())
         samples = any("samples" in period for each in forecasts for period in each.get(kind, ()))
         try:
             return like(self._data, forecast_table(forecasts, self._fields, Layout(kind, samples=samples)))
@@ -73,7 +81,10 @@ class Estimated:
             choices = ", ".join(map(repr, (found or list(self._estimates))[:_SHOWN_ROWS]))
             raise ValueError(f"name one series, among {choices}")
         name = found[0]
-        results = self._estimates[name], self._forecasts.get(name), self._smoothed.get(name), self._past[name]
+        estimates, forecast = self._estimates[name], self._forecasts.get(name)
+        if rhythm_of(estimates) != "day":  # A pooled forecast has no single days to draw.
+            forecast = self._pooled.get(name, forecast)
+        results = estimates, forecast, self._smoothed.get(name), self._past[name]
         return plot_chart(chart_of(*results, days=days, seasons=seasons), title=name, diagnostics=False)
 
     def __repr__(self) -> str:
@@ -93,7 +104,8 @@ class Estimated:
     def _footnote(self) -> str:
         total = len(self._overviews)
         shown = f"{_SHOWN_ROWS} of " if total > _SHOWN_ROWS else ""
-        return f"Real-time Rt of {shown}{total:,} series. See .estimates, .smoothed, .forecasts and .plot()."
+        tables = ".estimates, .smoothed, .forecasts" + (", .pooled" if self._is_pooled else "")
+        return f"Real-time Rt of {shown}{total:,} series. See {tables} and .plot()."
 
 
 def _cells(row: Overview) -> tuple[str, ...]:
@@ -101,4 +113,5 @@ def _cells(row: Overview) -> tuple[str, ...]:
     if ahead := row.next_period:
         unit = "month" if row.rhythm == "month" else "week"
         forecast = f"{ahead.text(row.measure)} in the {unit} to {ahead.ending}"
+        forecast += ", pooled" if row.pooled_with else ""
     return row.region, str(row.date), row.rt.text(".2f"), row.trend.replace("_", " "), forecast

@@ -26,7 +26,7 @@ from streamer.support.errors import UserError, explain
 from streamer.transports.embedded import Embedded, Tally
 from streamer.viewing.reader import open_reader
 
-_KNOWN = ReadingSettings.model_fields.keys() | EstimationSettings.model_fields.keys()
+_KNOWN = ReadingSettings.model_fields.keys() | EstimationSettings.model_fields.keys() | {"pool"}
 _QUIET_SECONDS, _REDRAW_SECONDS = 1.0, 0.25
 _CALLER = 3  # The stack level of the user's own line, at which warnings are reported.
 
@@ -52,7 +52,9 @@ def estimate(data: Any, given: dict[str, Any]) -> Estimated:
                     doubts.append(f"{name!r} could not be computed in full: {why}")
                 if not reader.fingerprints():
                     raise UserError("; ".join(["nothing could be estimated", *doubts]))
-                result = Estimated(reader, table)
+                if settings.pool and (alone := sum(not reader.informed(name) for name in reader.regions())):
+                    doubts.append(f"{alone:,} series could not be pooled, for want of peers or history")
+                result = Estimated(reader, table, settings.pool)
         except ValidationError as error:
             raise ValueError(in_python(explain(error).removeprefix("message: "))) from None
         except UserError as error:

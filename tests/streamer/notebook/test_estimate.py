@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from matplotlib.text import Text
 
 import filter_state
 from streamer import estimate
 from streamer.notebook.wording import in_keywords
 from tests.commands import rtstream
 from tests.running import Folder
+from tests.streamer.pooling import feeds
 from tests.value_model import MODEL
 
 SMALL = {"model": "surveillance", "particles": "8x8", "workers": 1}
@@ -242,3 +244,26 @@ def test_percentages_come_back_as_they_were_given(data):
 def test_fractions_without_a_measure_name_the_argument():
     with pytest.raises(ValueError, match=r"measure='rate', value_column='ili'$"):
         estimate(pd.Series(VALUES, INDEX, name="ili"), **QUICK)
+
+
+def test_pool_gives_the_table_that_the_daemon_exports_and_says_what_is_shown(tmp_path):
+    reports, folder = feeds.weekly(feeds.shared_waves(4, 24)), Folder(tmp_path)
+    folder.append(reports)
+    folder.run(**feeds.SETTINGS, pool=True)
+    result = estimate(pd.DataFrame(reports), **feeds.SETTINGS, workers=1, pool=True)
+    exported = pd.read_csv(io.StringIO(rtstream("export", "pooled", "--state", str(folder.state))))
+    assert result.pooled["value"].tolist() == exported["value"].tolist() != result.forecasts["value"].tolist()
+    assert result.forecasts_of("periods", pooled=True).equals(result.pooled)
+    assert repr(result).count(", pooled") == 4
+    assert any("ooled" in text.get_text() for text in result.plot().findobj(Text))
+
+
+def test_a_series_that_cannot_be_pooled_is_told_so():
+    with pytest.warns(UserWarning, match="1 series could not be pooled"):
+        result = estimate({"date": DATES, "cases": COUNTS}, **SMALL, pool=True)
+    assert result.pooled == result.forecasts
+    assert ", pooled" not in repr(result)
+    plain = estimate({"date": DATES, "cases": COUNTS}, **SMALL)
+    assert plain.pooled is None
+    with pytest.raises(ValueError, match="pool=True"):
+        plain.forecasts_of("weekly", pooled=True)
