@@ -1,7 +1,6 @@
-"""The scale on which series are alike, and how a correction on it changes a forecast."""
+"""The scale on which series of any size can be compared, and how a correction on it changes a forecast."""
 
 import datetime as dt
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,9 +10,8 @@ from filter_state.data.rhythm import Message, date_of, measure_in
 from filter_state.kernels.compiler import Floats
 from streamer.pooling.track import LEVELS
 
-POWER = 0.25
-"""Near enough to a logarithm for growth to add up, without making much of the noise in small numbers."""
-_FLOOR = 0.01  # Of a series' high level. The root is too steep below it.
+_POWER = 0.25  # Near enough to a logarithm for growth to add up, without magnifying noise in small numbers.
+_OFFSET = 0.01  # Added before the root is taken, since that is infinitely steep at zero.
 _DIGITS = 6
 
 
@@ -24,16 +22,16 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, totals: Floats) -> Self:
+        """If that percentile is zero, the greatest total takes its place."""
         known = np.sort(totals[np.isfinite(totals)])
-        return cls(
-            float(max(known[int(0.95 * len(known))], 0) or max(known[-1], 0) or 1) if len(known) else 1.0
-        )
+        highs = known[[int(0.95 * len(known)), -1]].tolist() if len(known) else []
+        return cls(next((high for high in highs if high > 0), 1.0))
 
     def to(self, totals: Floats) -> Floats:
-        return (np.maximum(totals, 0) / self.high + _FLOOR) ** POWER
+        return (np.maximum(totals, 0) / self.high + _OFFSET) ** _POWER
 
     def back(self, roots: Floats) -> Floats:
-        return np.maximum(np.maximum(roots, 0) ** (1 / POWER) - _FLOOR, 0) * self.high
+        return np.maximum(np.maximum(roots, 0) ** (1 / _POWER) - _OFFSET, 0) * self.high
 
 
 class Correction(NamedTuple):
@@ -45,6 +43,7 @@ class Correction(NamedTuple):
     weight: float
     informed_by: int
     peers_as_of: str
+    """These three are for the message."""
 
 
 def period_end(period: Message) -> dt.date:
@@ -52,18 +51,11 @@ def period_end(period: Message) -> dt.date:
 
 
 def applied(correction: Correction | None, forecast: Message) -> dict[str, Any]:
-    """The pooled message, but for its revision and as_of. With no correction, its numbers are the same."""
-    message: dict[str, Any] = {"schema": 1} | {
-        name: value for name, value in forecast.items() if name != "daily"
-    }
-    message |= {
-        "forecast_revision": forecast["revision"],
-        "informed_by": 0,
-        "weight": 0.0,
-        "peers_as_of": None,
-    }
+    """The pooled message, but for its revision and as_of. With no correction, it repeats the forecast."""
+    message = {"schema": 1, **forecast, "forecast_revision": forecast["revision"]}
+    message.pop("daily", None)
     if correction is None:
-        return message
+        return message | {"informed_by": 0, "weight": 0.0, "peers_as_of": None}
     for name in message.keys() & {"weekly", "periods"}:
         message[name] = [_corrected(period, correction, forecast) for period in forecast[name]]
     return message | {
@@ -74,11 +66,12 @@ def applied(correction: Correction | None, forecast: Message) -> dict[str, Any]:
 
 
 def _corrected(period: Message, correction: Correction, forecast: Message) -> dict[str, Any]:
-    """A week that is none of the feed's own periods is corrected like those that end around it."""
+    """In a feed of months or of other weeks, a week to Saturday gets a shift interpolated by its date."""
     own, measure = forecast.get("periods") or forecast["weekly"], measure_in(forecast)
     ends = [period_end(each).toordinal() for each in own][: len(correction.shifts)]
     end, scale = period_end(period).toordinal(), correction.scale
     if "days" not in period and own[0].get("days", 7) != 7 and not measure.is_averaged:
+        # The scale is that of a month's total, and this is a week's.
         scale = Scale(scale.high * 7 / own[0]["days"])
     shift = np.interp(end, [date_of(forecast).toordinal(), *ends], [0, *correction.shifts[: len(ends)]])
 
@@ -87,19 +80,18 @@ def _corrected(period: Message, correction: Correction, forecast: Message) -> di
     median = roots[levels.index(0.5)]
     moved = np.sort(median + shift + (roots - median) * np.interp(levels, LEVELS, correction.stretches))
     after = np.minimum(scale.back(moved), measure.most)
+    # A mean is the integral of the quantiles, so it moves as they do on average.
     mean = period["mean"] + np.trapezoid(after - before, levels) / (levels[-1] - levels[0])
-    corrected = {
-        **period,
-        "mean": _tidy([np.clip(mean, 0, measure.most)])[0],
-        "quantiles": _tidy(after, measure is Measure.COUNT),
-    }
+    is_count = measure is Measure.COUNT
+    corrected = {**period, "mean": _tidy(np.clip(mean, 0, measure.most))}
+    corrected["quantiles"] = [_tidy(each, is_count) for each in after]
     if "samples" in period:
         # Each path keeps its rank. Beyond the outer quantiles it moves as they do.
         paths = scale.to(np.array(period["samples"]))
         paths = scale.back(paths + np.interp(paths, roots, moved - roots))
-        corrected["samples"] = _tidy(np.minimum(paths, measure.most), measure is Measure.COUNT)
+        corrected["samples"] = [_tidy(each, is_count) for each in np.minimum(paths, measure.most)]
     return corrected
 
 
-def _tidy(numbers: Sequence[float] | Floats, are_whole: bool = False) -> list[float]:
-    return [float(round(number) if are_whole else f"{number:.{_DIGITS}g}") for number in numbers]
+def _tidy(number: float, is_whole: bool = False) -> float:
+    return float(round(number) if is_whole else f"{number:.{_DIGITS}g}")

@@ -16,7 +16,10 @@ _DOWN, _ANY, _UP = -1, 0, 1
 
 
 def features(panel: Panel) -> Iterator[tuple[int, Floats]]:
-    """Each with the way in which it may move a forecast. Without that, trees learn a few waves by heart."""
+    """Each with its monotone constraint: the only way in which more of it may move a forecast.
+
+    A feed has few waves, and unconstrained trees learn them by heart.
+    """
     totals, median, year = panel.own.totals, panel.own.quantiles[..., MEDIAN], panel.periods_a_year
     level, changes = _level_and_changes(panel.own)
     expected_change = median - level
@@ -40,7 +43,7 @@ def features(panel: Panel) -> Iterator[tuple[int, Floats]]:
     over_usual = (level - _trailing_mean(totals, periods) for periods in (year // 4, year))
     for each in (median, expected_change, *over_usual):
         yield _DOWN, each - _mean(each)
-    # Earlier years, and each signal, say more or less than the forecast does.
+    # Each hint is positive where earlier years, or a signal, suggest more than the series itself does.
     hints = [seasonal_change - expected_change, seasonal_level - median]
     for signal in panel.signals:
         its_level, its_changes = _level_and_changes(signal)
@@ -60,6 +63,7 @@ def ahead(totals: Floats) -> Floats:
 
 
 def _level_and_changes(layer: Layer) -> tuple[Floats, list[Floats]]:
+    """The newest total as it then stood, and its change over one, two and four periods."""
     level = layer.recent[..., -1:]
     return level, [level - layer.recent[..., -1 - periods, None] for periods in (1, 2, 4)]
 

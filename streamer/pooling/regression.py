@@ -14,18 +14,19 @@ from streamer.pooling.correction import Correction
 from streamer.pooling.features import ahead, features
 from streamer.pooling.panel import Panel
 from streamer.pooling.track import MEDIAN
-from streamer.pooling.trust import Record, weight_and_stretches
+from streamer.pooling.trust import HeldOut, weight_and_stretches
 from streamer.support.errors import UserError
 
 FEWEST_SERIES = 3
 """Peers and their signals together."""
 FEWEST_PERIODS = 12
-"""With a forecast whose outcome is known."""
+"""With a forecast whose outcome is known. A series also needs so many totals, to have a `Scale`."""
 
 _FOLDS, _BLOCK_PERIODS = 4, 4
 _MOST_ROWS = 5000  # More took longer and scored no better.
-_HALF_LIFE_YEARS = 3
-# A row weighs as its error does in the feed's unit, but a freak value or forecast no more than these.
+_HALF_LIFE_YEARS = 3  # Of a row's weight. Shorter follows a changing disease sooner, but sees fewer waves.
+_AWAITED_PERIODS = 4
+# On the common scale. Beyond these, a freak value or forecast adds nothing to the weight of its row.
 _HIGHEST_LEVEL, _WIDEST_SPREAD = 1.1, 0.25
 _TREES = 30
 _BOOSTING = {
@@ -44,7 +45,7 @@ _BOOSTING = {
 
 
 class _Rows(NamedTuple):
-    """Past forecasts, each of one horizon."""
+    """The training set: past forecasts, each of one horizon."""
 
     features: Floats
     errors: Floats
@@ -67,7 +68,7 @@ def load_library() -> Any:
 
 
 def corrections(panel: Panel, tick: Callable[[], None] = lambda: None) -> dict[str, Correction]:
-    """By name. There are none if the series are too few, or their history is too short."""
+    """By series. There are none if the series are too few, or their history is too short."""
     own = panel.own
     median, spread = own.quantiles[..., MEDIAN], own.spread
     errors = (ahead(own.totals) - median) / spread
@@ -77,8 +78,11 @@ def corrections(panel: Panel, tick: Callable[[], None] = lambda: None) -> dict[s
     ages = np.arange(median.shape[1])[::-1]
     level = np.minimum(np.maximum(median, own.recent[..., -1:]), _HIGHEST_LEVEL)
     fading = 0.5 ** (ages[:, None] / (_HALF_LIFE_YEARS * panel.periods_a_year))
+    # Forecasts are scored in the feed's unit, where a spread of the fourth root is worth level**3 * spread.
     past, weights = _sample(np.where(is_scored, level**3 * np.minimum(spread, _WIDEST_SPREAD) * fading, 0))
-    (regions,) = np.nonzero(panel.now >= 0)
+    (regions,) = np.nonzero((panel.now >= 0) & (np.isfinite(own.totals).sum(axis=1) >= FEWEST_PERIODS))
+    if not len(regions):
+        return {}
     present = regions, panel.now[regions]
 
     directions, known, asked = [], [], []
@@ -93,19 +97,37 @@ def corrections(panel: Panel, tick: Callable[[], None] = lambda: None) -> dict[s
     if not (tried := np.isfinite(unseen)).any():
         return {}
     offsets = (own.quantiles[past] - median[past][:, None]) / spread[past][:, None]
-    record: tuple[Any, ...] = errors[past], unseen, offsets, weights, ages[past[1]]
-    weight, stretches = weight_and_stretches(Record(*(each[tried] for each in record)))
+    held_out: tuple[Any, ...] = errors[past], unseen, offsets, weights, ages[past[1]]
+    weight, stretches = weight_and_stretches(HeldOut(*(each[tried] for each in held_out)))
 
     shifts = weight * shifts.reshape(len(regions), -1) * spread[present]
+    turnout = _turnout(panel)
     others, as_of = len(panel.informants) - 1, max(each.as_of for each in panel.informants)
     return {
-        panel.peers[row].name: Correction(own.scales[row], shift, stretches, weight, others, as_of)
+        panel.peers[row].name: Correction(
+            own.scales[row], share * shift, stretches**share, share * weight, others, as_of
+        )
         for row, shift in zip(regions.tolist(), shifts, strict=True)
+        if (share := turnout[panel.now[row]])
     }
 
 
+def _turnout(panel: Panel) -> list[float]:
+    """For each period, the share of the correction to apply: none for a lone region, all with half its peers.
+
+    The trees have learnt to trust a mean over many peers. For the first region to report a period, that mean
+    would be nothing but its own noise. Peers that have been silent for some periods are not waited for.
+    """
+    others = np.isfinite(panel.own.recent[..., -1]).sum(axis=0) - 1
+    usual = [others[max(place - _AWAITED_PERIODS, 0) : place + 1].max() for place in range(len(others))]
+    return [
+        float(np.clip(2 * now / most, 0, 1)) if most > 0 else 1.0
+        for now, most in zip(others, usual, strict=True)
+    ]
+
+
 def _sample(weights: Floats) -> tuple[tuple[Integers, ...], Floats]:
-    """The indices that systematic sampling draws, and how often each. It bounds the cost of a fit."""
+    """The indices that systematic resampling draws, and how often it draws each. This bounds a fit's cost."""
     running = weights.cumsum(dtype=np.float64)
     drawn = np.searchsorted(running, (np.arange(_MOST_ROWS) + 0.5) / _MOST_ROWS * running[-1])
     places, times = np.unique(drawn, return_counts=True)
@@ -118,12 +140,13 @@ def _cross_fit(
     """The errors predicted for the `rows`, each by trees that never saw it, and for the features `asked`."""
     lightgbm, leaf = load_library(), max(len(rows.errors) // 100, 10)
     boosting = _BOOSTING | {"min_data_in_leaf": leaf, "monotone_constraints": directions}
-    unit = np.median(abs(rows.errors)) or 1.0  # Huber's loss is then absolute for the larger half of them.
+    unit = np.median(abs(rows.errors)) or 1.0  # Huber's loss is then linear for half of the errors.
     data = lightgbm.Dataset(rows.features, rows.errors / unit, weight=rows.weights, params=boosting)
     made, due = (period // _BLOCK_PERIODS % _FOLDS for period in (rows.made, rows.due))
     unseen, predictions = np.full(len(made), np.nan), []
     for fold in range(_FOLDS):
         tick()
+        # A row is left out of training if either its origin or its outcome lies in the fold.
         if len(training := np.flatnonzero((made != fold) & (due != fold))) >= 5 * leaf:
             subset = data.construct().subset(training)
             trees = lightgbm.train(boosting | {"seed": fold}, subset, _TREES, keep_training_booster=True)

@@ -1,7 +1,9 @@
 """When forecasts are pooled, and for which series. A transport drives it:
 
-pool.hear(updates)  # in the transaction that saves them
-commit(pool.round())  # at the end of a vintage, or when reports pause
+    pool.hear(updates)  # in the transaction that saves them
+    commit(pool.round())  # at the end of a vintage, or when reports pause
+
+Nothing that it holds in memory is needed after a restart, when it reads every series from the store again.
 """
 
 import datetime as dt
@@ -39,14 +41,16 @@ class Pool:
         self._due: set[str] = set()
         """Series whose forecast, or vintage, has no pooled forecast yet."""
         self._stale: set[Family] = set()
+        """Families of which a series has changed since they were pooled."""
         self._vintages: dict[str, str] = {}
+        """By series, the latest as_of that was heard."""
 
     @property
     def has_news(self) -> bool:
         return bool(self._changed or self._stale)
 
     def recall(self, estimates: Path, forecasts: Path) -> None:
-        """Learn from these files, as far as they reach, what series published while nothing was pooled."""
+        """Bring tracks that are behind, absent or damaged up to date from the output files. Call it first."""
         tracks = {}
         for name in self._changed:
             self._tick()
@@ -54,23 +58,24 @@ class Pool:
                 own, track = self._reader.forecast(name), self._track(name)
                 if own and own["revision"] != track.forecast_revision:
                     tracks[name] = track
-        for path, add in (
-            ((estimates, Track.add_estimates), (forecasts, Track.add_forecasts)) if tracks else ()
-        ):
+        if not tracks:
+            return
+        for path, add in ((estimates, Track.add_estimates), (forecasts, Track.add_forecasts)):
             with suppress(FileNotFoundError), path.open("rb") as lines:
                 for line in lines:
                     self._tick()
-                    with suppress(ValueError, LookupError, TypeError):
+                    with suppress(ValueError, LookupError, TypeError):  # A broken line, or another series.
                         message = orjson.loads(line)
                         labels = tuple(sorted(message.get("labels", {}).items()))
                         add(tracks[series_name(message["region"], labels)], [message])
         with self._store.transaction(durable=False):
             for name, track in tracks.items():
-                track.forecast_revision = -1  # The store has the last word on what stands.
+                # The files also hold what was withdrawn, so have `_whole_track` compare it with the store.
+                track.forecast_revision = -1
                 save_track(self._store.database, name, track.to_bytes())
 
     def hear(self, updates: Iterable[Update], as_of: dt.date | None = None) -> None:
-        """`as_of` is that of their reports. A ledger does not keep it if they only repeat what stood."""
+        """`as_of` is that of their reports. It is given because a ledger keeps none of a mere repeat."""
         for update in updates:
             self._changed.add(update.region)
             if as_of and (update.accepted or update.duplicates):
@@ -84,13 +89,15 @@ class Pool:
     def round(self, *, is_live: bool = False, unfinished: dt.date | None = None) -> list[Update]:
         """The pooled forecasts that are new or have changed, but none of the `unfinished` vintage.
 
-        Each rests on no series with a later as_of than its own, unless the round `is_live`.
+        Each rests on no series with a later as_of than its own, unless the round `is_live`. If a round fails,
+        the next one does all of it again.
         """
         self._read_changes()
         families = defaultdict(list)
         for name in sorted(self._members):
             families[self._members[name].family].append(self._members[name])
         updates: list[Update] = []
+        waiting = set()
         for family in sorted(self._stale & families.keys()):
             newest = max(each.as_of for each in families[family])
             by_vintage = defaultdict(list)
@@ -100,20 +107,21 @@ class Pool:
                     by_vintage[as_of].append(each)
             for as_of, wanted in sorted(by_vintage.items()):
                 updates += self._pooled(wanted, [each for each in families[family] if each.as_of <= as_of])
-            if newest != str(unfinished):
-                self._stale.remove(family)
-        self._stale &= families.keys()
+            if newest == str(unfinished):
+                waiting.add(family)
+        self._stale = waiting
         self._due -= {update.region for update in updates}
         return updates
 
     def _pooled(self, wanted: Sequence[Member], known: Sequence[Member]) -> Iterator[Update]:
-        for kind in sorted({each.kind for each in wanted}):
+        """The messages of the `wanted` series of one family, resting on the `known` ones alone."""
+        for group in sorted({each.group for each in wanted}):
             self._tick()
-            panel = panel_of(kind, known)
+            panel = panel_of(group, known)
             found = corrections(panel, self._tick)
             for each in wanted:
                 # A series that has long been silent would otherwise be published again at every round.
-                if each.kind == kind and (each.name in self._due or panel.is_current(each)):
+                if each.group == group and (each.name in self._due or panel.is_current(each)):
                     yield from self._if_changed(each, found.get(each.name))
 
     def _if_changed(self, member: Member, correction: Correction | None) -> Iterator[Update]:
@@ -133,17 +141,20 @@ class Pool:
                     self._stale.add(before.family)
                 try:
                     self._read(name)
-                except (DamagedError, ValueError, LookupError, TypeError):
+                except (ValueError, LookupError, TypeError):
                     log.error("%r is not pooled, since it is damaged; run `rtstream check --repair`", name)
         self._changed.clear()
 
     def _read(self, name: str) -> None:
+        """Make it a member, unless it is forgotten, set aside or damaged, or has no forecast of a period."""
         record, forecast = Record(self._store.parts(name)), self._reader.forecast(name)
         if not len(record.ledger):
             self._store.drop_track(name)
             self._vintages.pop(name, None)
             return
         if record.fault or not forecast or not (forecast["weekly"] or forecast.get("periods")):
+            return
+        if not self._reader.intact([name], days=1):
             return
         last = self._reader.pooled(name) or {}
         in_ledger = dt.date.fromordinal(day) if (day := record.ledger.latest_as_of) else ""
@@ -154,18 +165,24 @@ class Pool:
             self._due.add(name)
 
     def _track(self, name: str) -> Track:
-        with suppress(DamagedError):
-            return Track.from_bytes(read_track(self._store.database, name))
+        if stored := read_track(self._store.database, name):
+            with suppress(DamagedError):
+                return Track.from_bytes(stored)
+            log.warning("what pooling knew of the past of %r is damaged, and is gathered again", name)
         return Track()
 
     def _whole_track(self, name: str, forecast: Json) -> Track:
-        """What it has missed, such as a withdrawal, is made good from the store."""
+        """Its track, mended from the store if it has missed something, such as a withdrawal.
+
+        The store has each day's number, but of the forecasts only the last.
+        """
         track, (first, last) = self._track(name), self._reader.span(name)
         stored = max(first, last + 1 - KEPT_DAYS), last, forecast["revision"]
         if (track.first, track.last, track.forecast_revision) != stored:
             track.cover(first, last)
-            track.drop_uncovered()
+            track.keep_only(first, last)
             track.add_estimates(self._reader.estimates(name, KEPT_DAYS))
+            track.forecast_revision = forecast["revision"]
             track.add_forecasts([forecast])
             save_track(self._store.database, name, track.to_bytes())
         return track

@@ -1,10 +1,11 @@
 """One series' past, gathered from its estimates and forecasts in the order of their publication.
 
-What it knew and forecast at the end of each period is kept as it was first published. A regression that
-learnt from revised counts would seem to beat forecasts that never had them.
+What it knew and forecast at the end of each period is kept as it was first published. Given the revised
+counts instead, the regression would have hindsight in the past that it cannot have in the present.
 """
 
 import datetime as dt
+from calendar import SATURDAY
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
@@ -15,22 +16,23 @@ from filter_state.checkpoints.packing import pack, unpack
 from filter_state.data.rhythm import Message, date_of, ends_month, measure_in, own_count
 from filter_state.kernels.compiler import Floats, Integers
 
-TRACK_FORMAT = 1
+TRACK_FORMAT = 2
+"""Format 1 lacks `model`."""
 KEPT_DAYS = 5 * 365
 RECENT = 5
 """How many periods, up to the newest, the regression sees."""
 HORIZONS = 4
+"""How many periods ahead it learns to correct."""
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
-"""Those of a past forecast's quantiles that are kept."""
+"""The quantile levels that are kept of a past forecast."""
 MEDIAN = LEVELS.index(0.5)
 
-_SATURDAY = 5
-_DEFERRED = -np.inf  # In place of the number of a day that a later report covers.
+_DEFERRED = -np.inf  # Marks a day that has no number of its own, because a later day's total covers it.
 _SHORTEST_MONTH = 28
 
 
 def period_ends(last: int, periods: int, is_monthly: bool) -> Integers:
-    """The ordinals that end so many weeks or months up to `last`, after the one that ends the one before."""
+    """The ordinals of the last days of the `periods` + 1 weeks or months up to `last`, oldest first."""
     if not is_monthly:
         return last + 7 * np.arange(-periods, 1)
     months = np.datetime64(dt.date.fromordinal(last), "M") + np.arange(1 - periods, 2)
@@ -52,6 +54,9 @@ class Track:
     """The ordinal of days[0]."""
     is_averaged: bool = False
     forecast_revision: int = -1
+    """Of the last forecast that was added. If the store has another, the track has missed some messages."""
+    model: str = ""
+    """The one that made `forecasts`."""
     days: Floats = field(default_factory=lambda: np.empty(0, np.float32))
     """Each day's number as it now stands, or its nowcast. NaN is unknown."""
     recent: dict[int, Floats] = field(default_factory=dict)
@@ -77,15 +82,22 @@ class Track:
                 number = _DEFERRED if "deferred" in estimate["flags"] else np.nan
             if day >= self.first:
                 self.days[day - self.first] = number
-            ends_total = number != _DEFERRED and self._follows_deferred(6)
-            if is_new and (ends_total or date.weekday() == _SATURDAY):
+            ends_period = date.weekday() == SATURDAY or (number != _DEFERRED and self._follows_deferred(6))
+            if is_new and ends_period:
                 is_monthly = ends_month(date) and self._follows_deferred(_SHORTEST_MONTH - 1)
                 self.recent[day] = self.totals(period_ends(day, RECENT, is_monthly))
 
     def add_forecasts(self, forecasts: Iterable[Message]) -> None:
         for forecast in forecasts:
-            date, self.forecast_revision = date_of(forecast), forecast.get("revision", 0)
-            if forecast.get("periods") or date.weekday() == _SATURDAY:
+            date, revision = date_of(forecast), forecast.get("revision", 0)
+            if revision < self.forecast_revision:  # It has been added before.
+                continue
+            if date.toordinal() < max(self.forecasts, default=0):  # The later days have been withdrawn.
+                self.keep_only(0, date.toordinal())
+            if self.model not in ("", forecast["model"]):
+                self.forecasts.clear()  # Another model's errors are no guide to this one's.
+            self.model, self.forecast_revision = forecast["model"], revision
+            if forecast.get("periods") or date.weekday() == SATURDAY:
                 self.forecasts.setdefault(date.toordinal(), kept_quantiles(forecast))
 
     def cover(self, first: int, last: int) -> None:
@@ -96,24 +108,34 @@ class Track:
             days[start - first : end - first] = self.days[start - self.first : end - self.first]
         self.first, self.days = first, days
 
-    def drop_uncovered(self) -> None:
-        """Whatever was known or forecast on days that are withdrawn."""
+    def keep_only(self, first: int, last: int) -> None:
+        """Drop what was known or forecast on any other days."""
         for by_day in (self.recent, self.forecasts):
-            for day in [day for day in by_day if not self.first <= day <= self.last]:
+            for day in [day for day in by_day if not first <= day <= last]:
                 del by_day[day]
 
     def totals(self, ends: Integers) -> Floats:
-        """Of the periods between `ends`, or their means. A sum needs all its days, and a mean only one."""
-        days = self.days[max(ends[0] + 1 - self.first, 0) :]
-        cuts = np.clip(ends - (self.last - len(days)), 0, len(days))
-        is_known = np.isfinite(days)
-        columns = np.array([np.where(is_known, days, 0), is_known, ~np.isnan(days)], np.float64)
-        sums, known, covered = np.diff(np.c_[np.zeros(3), columns.cumsum(axis=1)][:, cuts])
-        is_whole = (known > 0) & (self.is_averaged | (covered == np.diff(ends)))
-        totals = sums / np.maximum(known, 1) if self.is_averaged else sums
-        return np.where(is_whole, totals, np.nan).astype(np.float32)
+        """The sums, or means, of the periods between `ends`. A missing day makes a sum unknown, not a mean.
+
+        A day whose report is still to come counts as an average day of its period.
+        """
+        daily, lengths = self._spread_totals(), np.diff(ends)
+        columns = [np.nan_to_num(daily), np.isfinite(daily), ~np.isnan(self.days)]
+        running = np.c_[np.zeros(3), np.cumsum(columns, axis=1)]
+        sums, known, not_missing = np.diff(running[:, np.clip(ends + 1 - self.first, 0, len(daily))])
+        is_known = (known > 0) & (self.is_averaged | (not_missing == lengths))
+        totals = sums / np.maximum(known, 1) * (1 if self.is_averaged else lengths)
+        return np.where(is_known, totals, np.nan).astype(np.float32)
+
+    def _spread_totals(self) -> Floats:
+        """`days`, with each report shared evenly among the days it covers, which may span two periods."""
+        reported = np.flatnonzero(self.days != _DEFERRED)
+        spans = np.diff(reported, prepend=-1)
+        daily = np.repeat(self.days[reported] / (1 if self.is_averaged else spans), spans)
+        return np.append(daily, np.full(len(self.days) - len(daily), np.nan))
 
     def _follows_deferred(self, days: int) -> bool:
+        """Whether so many days before the last one are all deferred."""
         return len(self.days) > days and bool(self.days[-1 - days : -1].max() == _DEFERRED)
 
     def to_bytes(self) -> bytes:
@@ -122,12 +144,12 @@ class Track:
             by_day = {day: row for day, row in every.items() if day > self.last - KEPT_DAYS}
             arrays[f"{name}_days"] = np.array(list(by_day), np.int32)
             arrays[name] = np.array(list(by_day.values()), np.float32)
-        fields = {name: getattr(self, name) for name in ("first", "is_averaged", "forecast_revision")}
-        return pack("track", TRACK_FORMAT, fields, arrays)
+        names = "first", "is_averaged", "forecast_revision", "model"
+        return pack("track", TRACK_FORMAT, {name: getattr(self, name) for name in names}, arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        fields, arrays = unpack(data, "track", TRACK_FORMAT)
+        fields, arrays = unpack(data, "track", TRACK_FORMAT, 1)
         for name in ("recent", "forecasts"):
             fields[name] = dict(zip(arrays[f"{name}_days"].tolist(), arrays[name], strict=True))
         return cls(days=arrays["days"].copy(), **fields)

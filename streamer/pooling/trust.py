@@ -1,7 +1,7 @@
-"""How far to follow the regression, and how wide to make the intervals, by its record on unseen periods.
+"""How far to follow the regression, and how wide to make the intervals, judged on held-out forecasts.
 
-Each is the value that would have given the least quantile loss, drawn towards no change by how little
-evidence there is.
+Each is the value that would have given those forecasts the least quantile loss. It is then shrunk towards no
+change, the more so the fewer independent periods they cover.
 """
 
 from typing import NamedTuple
@@ -19,11 +19,13 @@ _STRETCH_HALF_LIFE = 26  # In periods. Shorter follows a change in the noise soo
 _MOST_STRETCH = 2.0
 
 
-class Record(NamedTuple):
-    """Past forecasts, each corrected by trees that had not seen its outcome. All are in its own spreads."""
+class HeldOut(NamedTuple):
+    """Past forecasts of one horizon each. Errors, shifts and offsets are in units of that one's spread."""
 
     errors: Floats
+    """The outcome less the median."""
     shifts: Floats
+    """The error as predicted by trees that had not seen the outcome."""
     offsets: Floats
     """(forecasts, LEVELS): of its quantiles from its median."""
     weights: Floats
@@ -31,23 +33,24 @@ class Record(NamedTuple):
     """In periods."""
 
 
-def weight_and_stretches(record: Record) -> tuple[float, Floats]:
+def weight_and_stretches(held_out: HeldOut) -> tuple[float, Floats]:
     """The share of the regression's shift to apply, and the factor on the offset of each of LEVELS."""
-    by_period = np.bincount(record.ages, record.weights)
-    # Regions err together, and so do the overlapping forecasts of successive periods.
+    errors, shifts, offsets, weights, ages = held_out
+    # Regions err together, so the evidence is Kish's effective number of periods, not of forecasts. Those
+    # from successive periods overlap too.
+    by_period = np.bincount(ages, weights)
     evidence = by_period.sum() ** 2 / (by_period**2).sum() / HORIZONS
-    best = _best_factor(record.errors, record.shifts, record.weights, 0.5)
+    best = _best_factor(errors, shifts, weights, 0.5)
     weight = float(np.clip(best or 0, 0, 1) * evidence / (evidence + _PERIODS_FOR_WEIGHT))
 
-    left = record.errors - weight * record.shifts
-    weights = record.weights * 0.5 ** (record.ages / _STRETCH_HALF_LIFE)
+    residuals, faded = errors - weight * shifts, weights * 0.5 ** (ages / _STRETCH_HALF_LIFE)
     stretches = np.ones(len(LEVELS))
     for n, level in enumerate(LEVELS):
-        if (best := _best_factor(left, record.offsets[:, n], weights, max(level, 1 - level))) is not None:
+        if (best := _best_factor(residuals, offsets[:, n], faded, max(level, 1 - level))) is not None:
             stretches[n] = np.clip(best, 1 / _MOST_STRETCH, _MOST_STRETCH)
-    # Both sides alike: a lopsided record mostly tells which way the last wave happened to go.
+    # Both sides get the same stretch: lopsided errors mostly tell which way the last wave happened to go.
     stretches = np.sqrt(stretches * stretches[::-1]) ** (evidence / (evidence + _PERIODS_FOR_STRETCH))
-    stretches[MEDIAN] = stretches[MEDIAN + 1]
+    stretches[MEDIAN] = stretches[MEDIAN + 1]  # For the levels between the quartiles.
     return weight, stretches
 
 

@@ -1,4 +1,7 @@
-"""The pooling stage's two tables. Both can be rebuilt, so a row that is damaged counts as absent."""
+"""The pooling stage's two tables: each series' last pooled message, and its track.
+
+Both can be rebuilt, so a row that is damaged counts as absent, and `rtstream check` does not report it.
+"""
 
 import sqlite3
 from collections.abc import Iterable
@@ -9,18 +12,14 @@ import orjson
 from streamer.messages.update import Message
 from streamer.state.revisions import fingerprint_of
 
-_SAVE = """
-INSERT INTO pooled VALUES (?, ?, ?, ?, ?)
-ON CONFLICT (region) DO UPDATE SET (revision, forecast_revision, json, fingerprint) =
-    (excluded.revision, excluded.forecast_revision, excluded.json, excluded.fingerprint)
-WHERE excluded.revision > revision"""
-
 
 def save_pooled(database: sqlite3.Connection, region: str, messages: Iterable[Message]) -> None:
     for _, json in messages:
         message = orjson.loads(json)
         revisions = message["revision"], message["forecast_revision"]
-        database.execute(_SAVE, (region, *revisions, json, fingerprint_of(json)))
+        if message["revision"] > last_pooled(database, region)[0]:
+            row = region, *revisions, json, fingerprint_of(json)
+            database.execute("INSERT OR REPLACE INTO pooled VALUES (?, ?, ?, ?, ?)", row)
 
 
 def withdraw_pooled(database: sqlite3.Connection, region: str, forecast_revision: int) -> None:
@@ -30,10 +29,13 @@ def withdraw_pooled(database: sqlite3.Connection, region: str, forecast_revision
 
 
 def last_pooled(database: sqlite3.Connection, region: str) -> tuple[int, dict[str, Any] | None]:
-    """The last revision, or -1, and its message unless that is withdrawn."""
-    query = "SELECT revision, CAST(json AS BLOB), fingerprint FROM pooled WHERE region = ?"
+    """The last revision, or -1, and its message unless that is withdrawn or damaged."""
+    query = "SELECT CAST(revision AS INTEGER), CAST(json AS BLOB), fingerprint FROM pooled WHERE region = ?"
     revision, json, fingerprint = database.execute(query, (region,)).fetchone() or (-1, b"", None)
-    return revision, orjson.loads(json) if json and fingerprint_of(json) == fingerprint else None
+    if not json or fingerprint_of(json) != fingerprint:
+        return revision or 0, None
+    message = orjson.loads(json)
+    return message["revision"], message  # The fingerprint vouches for this revision, and not for the column.
 
 
 def read_track(database: sqlite3.Connection, region: str) -> bytes:

@@ -24,12 +24,13 @@ class Pooling:
         self, store: Store, monitor: Monitor, tick: Callable[[], None], pause_seconds: float
     ) -> None:
         self.pool, self._monitor, self._pause_seconds = Pool(store, tick), monitor, pause_seconds
+        # A live round is due when the reports have paused for long enough, or the longest wait is over.
         self._pause_ends = self._wait_ends = time.monotonic()
         monitor.pooling(is_up_to_date=False)
 
     def hear(self, updates: Sequence[Update], as_of: dt.date | None = None) -> None:
         if updates:
-            if not self.pool.has_news:
+            if not self.pool.has_news:  # Pooled forecasts were up to date until now.
                 self._monitor.pooling(is_up_to_date=True)
                 self._wait_ends = time.monotonic() + LONGEST_WAIT_SECONDS
             self._pause_ends = time.monotonic() + self._pause_seconds
@@ -53,9 +54,10 @@ class Pooling:
 
     @contextmanager
     def contained(self) -> Iterator[None]:
+        """A failure inside is logged, and goes no further."""
         try:
             yield
-        except sqlite3.Error:  # The store is everyone's.
+        except sqlite3.Error:  # A fault of the store concerns the whole daemon.
             raise
         except Exception as error:
             log.error(

@@ -1,15 +1,20 @@
 import datetime as dt
 import json
+import shutil
 import sqlite3
 import subprocess
 import threading
 from contextlib import closing
+from unittest.mock import Mock
 
 import jsonschema
 import numpy as np
 import pytest
 
 from streamer.pooling import stage
+from streamer.pooling.track import Track
+from streamer.state.pooled import read_track
+from streamer.state.store import open_store
 from streamer.viewing.reader import open_reader
 from tests.commands import rtstream, table
 from tests.made_up_hub import hub, optional, task
@@ -125,16 +130,76 @@ def test_turned_on_later_it_learns_from_the_output_files(whole, tmp_path):
     assert numbers(pooled_in(run(tmp_path, []))) == numbers(pooled_in(whole))
 
 
-def test_damaged_rows_of_its_own_are_made_again(whole, tmp_path):
-    folder = run(tmp_path, VINTAGES)
+def damaged_copy(whole, path, *statements):
+    shutil.copytree(whole.state.parent, path, dirs_exist_ok=True)
+    folder = Folder(path)
     with closing(sqlite3.connect(folder.state / "state.sqlite")) as database, database:
-        database.execute("UPDATE tracks SET value = substr(value, 2)")
-        database.execute("UPDATE pooled SET json = replace(json, '1', '2')")
+        for statement in statements:
+            database.execute(statement)
+    return folder
+
+
+def test_damaged_rows_of_its_own_are_made_again(whole, tmp_path):
+    tracks, pooled = (
+        "UPDATE tracks SET value = substr(value, 2)",
+        "UPDATE pooled SET json = replace(json, 1, 2)",
+    )
+    folder = damaged_copy(whole, tmp_path, tracks, pooled)
     with open_reader(folder.state) as reader:
         assert reader.pooled("R0") is None
     again = pooled_in(run(tmp_path, []))[len(pooled_in(whole)) :]
     assert numbers(again) == numbers(pooled_in(whole))
     assert {each["revision"] for each in again} == {WEEKS - FIRST_VINTAGE}
+
+
+@pytest.mark.parametrize("revision", ["0", "999", "'text'"])
+def test_a_damaged_revision_stops_nothing_and_none_is_used_twice(whole, tmp_path, revision):
+    folder = damaged_copy(whole, tmp_path, f"UPDATE pooled SET revision = {revision}")
+    run(tmp_path, [each | {"as_of": str(as_of(WEEKS)), "cases": 500} for each in VINTAGES[-REGIONS:]])
+    assert [each["revision"] for each in pooled_in(folder) if each["region"] == "R0"] == [0, 1, 2, 3, 4]
+    with open_reader(folder.state) as reader:
+        assert reader.pooled("R0")["revision"] == 4
+
+
+def test_a_damaged_forecast_is_neither_pooled_nor_learnt_from(whole, tmp_path, caplog):
+    tenfold = "UPDATE forecasts SET json = CAST(replace(json, '.0,', '.0e1,') AS BLOB) WHERE region = 'R4'"
+    damaged_copy(whole, tmp_path, tenfold)
+    again = pooled_in(run(tmp_path, []))[len(pooled_in(whole)) :]
+    assert [(each["region"], each["informed_by"]) for each in again] == [(f"R{n}", 3) for n in range(4)]
+    assert "'R4' is left out" in caplog.text
+
+
+def test_the_first_region_to_report_a_week_keeps_its_own_forecast(whole, tmp_path):
+    """The peers' mean would be its own noise. With one other of four it gets half, and with two all."""
+    folder, weights = run(tmp_path, VINTAGES[: 1 - REGIONS]), []
+    assert numbers(pooled_in(folder)[-1:]) == numbers(folder.published.forecasts[-1:])
+    for report in VINTAGES[1 - REGIONS : 3 - REGIONS]:
+        weights.append(pooled_in(run(tmp_path, [report]))[-1]["weight"])
+    assert weights[0] <= 0.5 < weights[1]
+
+
+def test_a_region_that_has_just_joined_keeps_its_own_forecast(tmp_path):
+    """Its few totals give no scale: it would seem to be at its record, from which most series fall."""
+    new = [each | {"region": "New"} for each in weekly(TOTALS[:1])[-4:]]
+    informed = {
+        each["region"]: each["informed_by"] for each in pooled_in(run(tmp_path, weekly(TOTALS) + new))
+    }
+    assert informed == {"New": 0} | {f"R{n}": REGIONS for n in range(REGIONS)}
+
+
+def test_forgotten_weeks_are_not_learnt_from_when_they_are_sent_again_corrected(tmp_path):
+    right, kept = weekly(TOTALS), 28 * REGIONS
+    folder = run(tmp_path / "mended", right[:kept] + [each | {"cases": 1} for each in right[kept:]])
+    folders = ["--state", str(folder.state), "--out", str(folder.out)]
+    for n in range(REGIONS):
+        rtstream("forget", f"R{n}", "--after", str(saturday(27)), "--yes", *folders)
+    run(tmp_path / "mended", right[kept:])
+    tracks = []
+    for each in (folder, run(tmp_path / "right", right)):
+        with open_store(each.state) as store:
+            tracks.append(Track.from_bytes(read_track(store.database, "R0")))
+    np.testing.assert_equal(tracks[0].forecasts, tracks[1].forecasts)
+    np.testing.assert_equal(tracks[0].recent, {day: tracks[1].recent[day] for day in tracks[0].recent})
 
 
 def test_a_forgotten_region_leaves_nothing_behind_and_informs_no_more(tmp_path):
@@ -153,6 +218,16 @@ def test_its_failure_stops_nothing_else(whole, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(stage, "corrections", lambda *_: 1 / 0)
     assert run(tmp_path, VINTAGES).published == whole.published
     assert "pooling failed, and all else goes on: ZeroDivisionError" in caplog.text
+
+
+def test_a_round_that_fails_halfway_is_done_again_for_every_series(tmp_path, monkeypatch):
+    feed = [each for name in ("flu", "rsv") for each in weekly(TOTALS[:1, :5], disease=name)]
+    with open_store(run(tmp_path, feed, split_by=["disease"], pool=False).state) as store:
+        monkeypatch.setattr(stage, "corrections", Mock(side_effect=[{}, MemoryError, {}, {}]))
+        pool = stage.Pool(store)
+        with pytest.raises(MemoryError):
+            pool.round()
+        assert len(pool.round()) == 2
 
 
 def test_sample_paths_keep_their_ranks_and_follow_the_quantiles(tmp_path):

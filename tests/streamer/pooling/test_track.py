@@ -3,7 +3,8 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from streamer.pooling.track import KEPT_DAYS, Track, period_ends
+from filter_state.checkpoints.packing import pack
+from streamer.pooling.track import KEPT_DAYS, LEVELS, Track, period_ends
 
 SATURDAY = dt.date(2021, 1, 9).toordinal()
 
@@ -55,3 +56,49 @@ def test_it_stops_growing():
     track = Track.from_bytes(track.to_bytes())
     assert (len(track.days), track.days[0]) == (KEPT_DAYS, 100)
     assert min(track.recent) >= track.first
+
+
+def test_a_total_of_two_weeks_is_shared_between_them_and_doubles_neither():
+    track, waiting = Track(), [estimate(day, None, "deferred") for day in range(1, 14)]
+    track.add_estimates([*week(0, 10), *waiting, estimate(14, 40), *week(3, 30)])
+    assert track.totals(period_ends(track.last, 4, is_monthly=False)).tolist() == [10, 20, 20, 30]
+    np.testing.assert_array_equal(track.recent[SATURDAY + 7][-2:], [10, np.nan])
+
+
+def test_a_saturday_that_is_reported_on_monday_counts_in_its_own_week():
+    track = Track()
+    for day in range(-6, 10):
+        is_weekend, is_monday = day % 7 < 2 and day > -6, day in (2, 9)
+        cases = 30 * day if is_monday else 10
+        track.add_estimates([estimate(day, None, "deferred") if is_weekend else estimate(day, cases)])
+    assert track.recent[SATURDAY][-1] == 70  # It was not known yet, and so was taken to be like the others.
+    assert track.totals(period_ends(SATURDAY + 7, 2, is_monthly=False)).tolist() == [60 + 20, 40 + 40 + 90]
+
+
+def test_the_forecasts_of_another_model_are_not_learnt_from():
+    def forecast(day, model):
+        weekly = [{"quantiles": [1, 2, 3, 4, 5]}]
+        return estimate(day, None) | {"model": model, "quantile_levels": list(LEVELS), "weekly": weekly}
+
+    track = Track()
+    track.add_estimates([*week(0, 10), *week(1, 20), *week(2, 30)])
+    track.add_forecasts([forecast(0, "seir"), forecast(7, "seir")])
+    track = Track.from_bytes(track.to_bytes())
+    assert list(track.forecasts) == [SATURDAY, SATURDAY + 7]
+    track.add_forecasts([forecast(14, "surveillance")])
+    assert list(track.forecasts) == [SATURDAY + 14]
+
+
+def test_a_track_of_the_first_format_opens_whole():
+    days, row = np.array([SATURDAY], np.int32), np.ones((1, 5), np.float32)
+    arrays = {
+        "days": row[0],
+        "recent_days": days,
+        "recent": row,
+        "forecasts_days": days,
+        "forecasts": row[None],
+    }
+    fields = {"first": SATURDAY, "is_averaged": False, "forecast_revision": 3}
+    track = Track.from_bytes(pack("track", 1, fields, arrays))
+    track.add_forecasts([estimate(1, None) | {"model": "seir", "revision": 4}])
+    assert (track.last, list(track.recent), list(track.forecasts)) == (SATURDAY + 4, [SATURDAY], [SATURDAY])

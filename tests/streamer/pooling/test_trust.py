@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 from streamer.pooling.track import LEVELS
-from streamer.pooling.trust import Record, weight_and_stretches
+from streamer.pooling.trust import HeldOut, weight_and_stretches
 
 
 def record(periods, true_share, noise=1.0):
@@ -12,7 +12,7 @@ def record(periods, true_share, noise=1.0):
     shifts = random.normal(size=size)
     errors = true_share * shifts + noise * random.normal(size=size)
     offsets = np.tile(norm.ppf(LEVELS), (size, 1))
-    return Record(errors, shifts, offsets, np.ones(size), np.arange(size) % periods)
+    return HeldOut(errors, shifts, offsets, np.ones(size), np.arange(size) % periods)
 
 
 @pytest.mark.parametrize(("true_share", "expected"), [(-1, 0), (0, 0), (0.5, 0.5), (3, 1)])
