@@ -4,12 +4,25 @@ import re
 import signal
 from collections import defaultdict
 
+import pytest
+from kafka.admin import (
+    ACL,
+    ACLOperation,
+    ACLPermissionType,
+    ACLResourcePatternType,
+    ResourcePattern,
+    ResourceType,
+)
+
+from streamer.support.errors import UserError
+from streamer.transports import kafka
 from streamer.viewing.reader import open_reader
 from tests.live import Daemon
-from tests.streamer.pooling.feeds import FLAGS, numbers, pooled_in, shared_waves, weekly
+from tests.streamer.pooling.feeds import FLAGS, SETTINGS, numbers, pooled_in, shared_waves, weekly
 from tests.streamer.pooling.test_embedded import run
-from tests.streamer.transports.kafka.harness import needs_broker
+from tests.streamer.transports.kafka.harness import feed, needs_broker, running, settings_for
 from tests.streamer.transports.kafka.test_operating import command, viewed
+from tools.broker import GUEST, PASSWORD
 from tools.pipeline import wait_until
 
 pytestmark = needs_broker
@@ -65,3 +78,59 @@ def test_two_instances_a_late_region_restarts_and_a_forgotten_region(pipeline, t
     for each in pipeline.read("pooled"):
         revisions[each["region"]].append(each["revision"])
     assert all(own == list(range(len(own))) for own in revisions.values())
+
+
+def pooling(pipeline, name, **changes):
+    state = pipeline.directory / name
+    return running(settings_for(pipeline, state=state, pool_pause_seconds=0, **changes), kafka.pool)
+
+
+def test_two_pools_at_once_double_nothing_and_end_with_the_right_numbers(pipeline, tmp_path):
+    def check_running():
+        assert not first_ended.done(), first_ended.result()
+        assert not second_ended.done(), second_ended.result()
+
+    feed(pipeline, REPORTS[:-12], **SETTINGS)
+    with (
+        pooling(pipeline, "first") as (first, first_ended),
+        pooling(pipeline, "second") as (second, second_ended),
+    ):
+        wait_until(lambda: first.ready and second.ready, check_running)
+        for week in (REPORTS[-12:-6], REPORTS[-6:]):
+            feed(pipeline, week, **SETTINGS)
+        expected = numbers(pooled_in(run(tmp_path / "embedded", REPORTS)))
+        wait_until(lambda: numbers(pipeline.read("pooled")) == expected, check_running)
+    for region in expected:
+        revisions = [each["revision"] for each in pipeline.read("pooled") if each["region"] == region]
+        assert revisions == list(range(len(revisions)))
+
+
+def test_over_tls_the_documented_acls_suffice_and_a_lack_is_named(own_broker, own_pipeline):
+    pipeline = own_pipeline
+    guest = {
+        "kafka": own_broker.secure_address,
+        "kafka_security_protocol": "SASL_SSL",
+        "kafka_ca_file": own_broker.ca.certificate,
+        "kafka_username": GUEST,
+        "kafka_password": PASSWORD,
+    }
+
+    def allow(resource, name, operation):
+        pattern = ResourcePattern(ResourceType[resource], name, ACLResourcePatternType.PREFIXED)
+        acl = ACL(f"User:{GUEST}", "*", ACLOperation[operation], ACLPermissionType.ALLOW, pattern)
+        assert not pipeline.admin.create_acls([acl])["failed"]
+
+    def assert_refused(words):
+        with pytest.raises(UserError, match=words), pooling(pipeline, "pool", **guest) as (_, ended):
+            wait_until(ended.done)
+
+    feed(pipeline, REPORTS[:12], **SETTINGS)
+    allow("TOPIC", pipeline.prefix, "READ")
+    assert_refused(f"--create with: --topic {pipeline.topic('pooled')}")
+    allow("TOPIC", pipeline.topic("pooled"), "CREATE")
+    assert_refused("TransactionalIdAuthorizationFailed")
+    allow("TRANSACTIONAL_ID", pipeline.prefix, "WRITE")
+    assert_refused("TopicAuthorizationFailed")
+    allow("TOPIC", pipeline.topic("pooled"), "WRITE")
+    with pooling(pipeline, "pool", **guest) as (_, ended):
+        wait_until(lambda: len(pipeline.read("pooled")) == 6 or ended.done())
