@@ -16,12 +16,14 @@ from pathlib import Path
 import orjson
 
 from filter_state.checkpoints.packing import DamagedError
+from streamer.messages.kinds import FORECAST
 from streamer.messages.series_names import series_name
 from streamer.messages.update import Message, Update
 from streamer.pooling.correction import Correction, applied
 from streamer.pooling.panel import Family, Member, panel_of
 from streamer.pooling.regression import corrections, load_library
 from streamer.pooling.track import KEPT_DAYS, Track
+from streamer.state.inspection import Inspection
 from streamer.state.pooled import last_pooled, read_track, save_track
 from streamer.state.record import Record
 from streamer.state.store import Store
@@ -35,6 +37,7 @@ class Pool:
         """`tick` is called all through long work, and may raise a BaseException to abandon it."""
         load_library()
         self._store, self._reader, self._tick = store, Reader(store.database), tick
+        self._inspection = Inspection(store.database)
         self._members: dict[str, Member] = {}
         self._changed = set(store.regions())
         """Series that have to be read again."""
@@ -154,8 +157,8 @@ class Pool:
             return
         if record.fault or not forecast or not (forecast["weekly"] or forecast.get("periods")):
             return
-        if not self._reader.intact([name], days=1):
-            return
+        if not self._inspection.has_latest(name, FORECAST, record.revisions, record.as_of[FORECAST.name]):
+            raise DamagedError("its stored forecast is not the one that was published")
         last = self._reader.pooled(name) or {}
         in_ledger = dt.date.fromordinal(day) if (day := record.ledger.latest_as_of) else ""
         as_of = max(str(in_ledger), last.get("as_of") or "", self._vintages.get(name, ""))

@@ -84,7 +84,7 @@ class Inspection:
                 return "a stored estimate is missing"
             for kind in LATEST_ONLY:
                 as_of = header.get(f"{kind.name}_as_of")
-                if kind in self._kinds and not self._has_latest(series, kind, revisions, as_of):
+                if kind in self._kinds and not self.has_latest(series, kind, revisions, as_of):
                     return f"the stored {kind.name} result is not the one that was published"
         return ""
 
@@ -130,7 +130,8 @@ class Inspection:
             except ValueError:
                 yield 0, json or b""
 
-    def _has_latest(self, series: str, kind: ResultKind, revisions: Revisions, as_of: int | None) -> bool:
+    def has_latest(self, series: str, kind: ResultKind, revisions: Revisions, as_of: int | None) -> bool:
+        """Whether the stored message of this kind is the one that was published last."""
         latest = revisions.latest[kind.name]
         query = f"SELECT CAST(date AS BLOB), CAST(json AS BLOB) FROM {kind.table} WHERE region = ?"
         row = self._database.execute(query, (series,)).fetchone()

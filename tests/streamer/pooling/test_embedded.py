@@ -166,7 +166,7 @@ def test_a_damaged_forecast_is_neither_pooled_nor_learnt_from(whole, tmp_path, c
     damaged_copy(whole, tmp_path, tenfold)
     again = pooled_in(run(tmp_path, []))[len(pooled_in(whole)) :]
     assert [(each["region"], each["informed_by"]) for each in again] == [(f"R{n}", 3) for n in range(4)]
-    assert "'R4' is left out" in caplog.text
+    assert "'R4' is not pooled, since it is damaged" in caplog.text
 
 
 def test_the_first_region_to_report_a_week_keeps_its_own_forecast(whole, tmp_path):
