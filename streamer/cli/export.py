@@ -5,7 +5,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -26,49 +26,34 @@ from streamer.viewing.submission.config import read_hub
 log = logging.getLogger(__name__)
 
 
+def _flag(help: str, *names: str, **options: Any) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel="Only for forecasts and pooled", **options)
+
+
+_DATE = {"formats": ["%Y-%m-%d"], "metavar": "YYYY-MM-DD"}
+_WHAT = typer.Argument(help="estimates or smoothed as a tidy table; forecasts or pooled as a hubverse one.")
+_TARGET = _flag("Such as 'wk inc case', the default. {FIELD} is a label's value.", metavar="NAME")
+_TASK_ID = _flag("With --hub: for a column such as age_group. May be repeated.", metavar="NAME=VALUE")
+_HORIZON_ZERO = _flag("With --hub: the last day of horizon 0, if not the round's date.", **_DATE)
+
+
 @with_settings("state")
 def export(
-    what: Annotated[
-        Literal["estimates", "smoothed", "forecasts", "pooled"],
-        typer.Argument(help="estimates or smoothed as a tidy table; forecasts or pooled as a hubverse one."),
-    ] = "estimates",
+    what: Annotated[Literal["estimates", "smoothed", "forecasts", "pooled"], _WHAT] = "estimates",
     output: Annotated[Path | None, output_option()] = None,
     region: Annotated[list[str] | None, REGIONS] = None,
     label: Annotated[list[str] | None, LABELS] = None,
     days: Annotated[int | None, number_option("Only each region's newest days.")] = None,
-    daily: Annotated[bool, typer.Option("--daily", help="Forecasts: of days instead of weeks.")] = False,
-    weekly: Annotated[
-        bool, typer.Option("--weekly", help="Forecasts: of weeks, even for a monthly feed.")
-    ] = False,
-    periods: Annotated[
-        bool, typer.Option("--periods", help="Forecasts: of a weekly or monthly feed's own periods.")
-    ] = False,
-    samples: Annotated[bool, typer.Option("--samples", help="Forecasts: sample paths as well.")] = False,
-    locations: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Forecasts: a hub's locations file, for its codes.")
-    ] = None,
-    reference_date: Annotated[
-        dt.datetime | None, typer.Option(formats=["%Y-%m-%d"], help="Forecasts: the date of horizon 0.")
-    ] = None,
-    target: Annotated[
-        str | None,
-        typer.Option(help="Forecasts: such as 'wk inc case', the default. {FIELD} is a label's value."),
-    ] = None,
-    hub: Annotated[
-        Path | None, typer.Option(metavar="FOLDER", help="Forecasts: only what this clone of a hub takes.")
-    ] = None,
-    task_id: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=VALUE", help="With --hub: for a column such as age_group. May be repeated."
-        ),
-    ] = None,
-    horizon_zero: Annotated[
-        dt.datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"], help="With --hub: the last day of horizon 0, if not the round's date."
-        ),
-    ] = None,
+    daily: Annotated[bool, _flag("Of days instead of weeks.", "--daily")] = False,
+    weekly: Annotated[bool, _flag("Of weeks, even for a monthly feed.", "--weekly")] = False,
+    periods: Annotated[bool, _flag("Of a weekly or monthly feed's own periods.", "--periods")] = False,
+    samples: Annotated[bool, _flag("Sample paths as well.", "--samples")] = False,
+    locations: Annotated[Path | None, _flag("A hub's locations file, for its codes.", metavar="FILE")] = None,
+    reference_date: Annotated[dt.datetime | None, _flag("The date of horizon 0.", **_DATE)] = None,
+    target: Annotated[str | None, _TARGET] = None,
+    hub: Annotated[Path | None, _flag("Only what this clone of a hub takes.", metavar="FOLDER")] = None,
+    task_id: Annotated[list[str] | None, _TASK_ID] = None,
+    horizon_zero: Annotated[dt.datetime | None, _HORIZON_ZERO] = None,
     *,
     settings: Settings,
 ) -> None:
@@ -113,6 +98,7 @@ def export(
 
 
 def _latest(reader: Reader, names: list[str], what: str) -> dict[str, Json | None]:
+    """Each series' present forecast or, if `what` is "pooled", its pooled one."""
     if what == "forecasts":
         return {name: reader.forecast(name) for name in names}
     pooled = {name: reader.pooled(name) for name in names}
@@ -146,6 +132,7 @@ def _with_labels(reader: Reader, names: list[str], wanted: list[str]) -> list[st
 
 
 def _warn_if_short(reader: Reader, names: list[str], days: int | None) -> None:
+    """An instance of a Kafka group that took a region over does not hold its earlier results."""
     if short := {name: missing for name in names if (missing := reader.missing_days(name, days))}:
         log.warning(
             "this export lacks %d published days, of %r%s: export from the folder of "
