@@ -3,7 +3,6 @@
 import datetime as dt
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,12 +14,12 @@ from streamer.cli.options import LABELS, REGIONS, number_option, output_option
 from streamer.cli.output import format_of, write_table
 from streamer.settings import Settings
 from streamer.support.errors import UserError
+from streamer.viewing.calendars import Timescale, usual_timescale
 from streamer.viewing.exports import Table, estimate_table, smoothed_table
 from streamer.viewing.history import whole_smoothed
-from streamer.viewing.hubs import Kind, Layout, forecast_table, usual_kind
-from streamer.viewing.locations import read_locations
+from streamer.viewing.hubs import Request, forecast_table
 from streamer.viewing.reader import Json, Reader, open_reader
-from streamer.viewing.submission.assembly import Request, prepare
+from streamer.viewing.submission.assembly import prepare
 from streamer.viewing.submission.config import read_hub
 
 log = logging.getLogger(__name__)
@@ -58,7 +57,7 @@ def export(
     settings: Settings,
 ) -> None:
     """Write the latest estimates, smoothed history or forecasts as CSV, or to a file named .parquet."""
-    kinds: dict[Kind, bool] = {"daily": daily, "weekly": weekly, "periods": periods}
+    kinds: dict[Timescale, bool] = {"daily": daily, "weekly": weekly, "periods": periods}
     asked = [kind for kind in kinds if kinds[kind]]
     is_forecast = what in ("forecasts", "pooled")
     if not is_forecast and (asked or samples or locations or reference_date or target or hub):
@@ -76,7 +75,8 @@ def export(
         raise UserError("--task-id and --horizon-zero are for `rtstream export forecasts --hub FOLDER`")
     with open_reader(settings.state) as reader:
         names = _with_labels(reader, chosen_series(reader, region, settings.state)[0], label or [])
-        reference = _date(reference_date)
+        dates = _date(reference_date), _date(horizon_zero)
+        request = Request(target, samples, locations, *dates, _pairs(task_id or []))
         if what == "estimates":
             _warn_if_short(reader, names if region or label else reader.regions(), days)
             estimates = (day for name in names for day in reader.estimates(name, days))
@@ -86,15 +86,11 @@ def export(
         elif what == "smoothed":
             write_table(output, _smoothed(reader, names, days))
         elif hub:
-            request = Request(
-                target, samples, reference, _date(horizon_zero), locations, _pairs(task_id or [])
-            )
             _submit(_latest(reader, names, what), hub, request, output)
         else:
             forecasts = _latest(reader, names, what)
-            kind = asked[0] if asked else usual_kind(list(filter(None, forecasts.values())))
-            layout = Layout(kind, reference, target, samples=samples)
-            write_table(output, _forecasts(forecasts, reader.label_fields(names), layout, locations))
+            kind = asked[0] if asked else usual_timescale(list(filter(None, forecasts.values())))
+            write_table(output, _forecasts(forecasts, reader.label_fields(names), kind, request))
 
 
 def _latest(reader: Reader, names: list[str], what: str) -> dict[str, Json | None]:
@@ -153,18 +149,15 @@ def _smoothed(reader: Reader, names: list[str], days: int | None) -> Table:
 
 
 def _forecasts(
-    forecasts: Mapping[str, Json | None], label_fields: list[str], layout: Layout, locations: Path | None
+    forecasts: Mapping[str, Json | None], label_fields: list[str], kind: Timescale, request: Request
 ) -> Table:
-    held = {name: each for name, each in forecasts.items() if each and each.get(layout.kind)}
-    if not held and layout.kind == "periods":
+    held = {name: each for name, each in forecasts.items() if each and each.get(kind)}
+    if not held and kind == "periods":
         raise UserError("--periods needs forecasts of a feed whose newest count is a weekly or monthly total")
     if not held:
-        raise UserError(f"there are no {layout.kind} forecasts; run with a longer --horizon")
+        raise UserError(f"there are no {kind} forecasts; run with a longer --horizon")
     _warn_of_lack([name for name in forecasts if name not in held], "such forecast")
-    if locations:
-        codes = read_locations(locations, {each["region"] for each in held.values()})
-        layout = replace(layout, locations=codes)
-    return forecast_table(list(held.values()), label_fields, layout)
+    return forecast_table(list(held.values()), label_fields, kind, request)
 
 
 def _submit(forecasts: Mapping[str, Json | None], hub: Path, request: Request, output: Path | None) -> None:

@@ -10,9 +10,10 @@ from streamer.notebook.frames import like
 from streamer.notebook.wording import in_keywords
 from streamer.support.errors import UserError
 from streamer.support.text import printable
+from streamer.viewing.calendars import Timescale
 from streamer.viewing.exports import estimate_table, smoothed_table
 from streamer.viewing.history import whole_smoothed
-from streamer.viewing.hubs import Kind, Layout, forecast_table
+from streamer.viewing.hubs import Request, forecast_table
 from streamer.viewing.overview import Overview, overviews
 from streamer.viewing.ranking import ranked
 from streamer.viewing.reader import Reader
@@ -46,16 +47,16 @@ class Estimated:
         self.forecasts = self.forecasts_of("weekly")
         self.pooled = self.forecasts_of("weekly", pooled=True) if is_pooled else None
 
-    def forecasts_of(self, kind: Kind, *, pooled: bool = False) -> Any:
+    def forecasts_of(self, kind: Timescale, *, pooled: bool = False) -> Any:
         """Of "daily" counts, of "weekly" ones to Saturdays, or of the feed's own "periods"."""
-        if kind not in get_args(Kind):
-            raise ValueError(f"kind must be one of {', '.join(get_args(Kind))}")
+        if kind not in get_args(Timescale):
+            raise ValueError(f"kind must be one of {', '.join(get_args(Timescale))}")
         if pooled and (kind == "daily" or not self._is_pooled):
             raise ValueError("pooled forecasts are of weeks or months, and need estimate(data, pool=True)")
         forecasts = list((self._pooled if pooled else self._forecasts).values())
         samples = any("samples" in period for each in forecasts for period in each.get(kind, ()))
         try:
-            return like(self._data, forecast_table(forecasts, self._fields, Layout(kind, samples=samples)))
+            return like(self._data, forecast_table(forecasts, self._fields, kind, Request(samples=samples)))
         except UserError as error:
             raise ValueError(in_keywords(str(error))) from None
 

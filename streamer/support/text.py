@@ -1,6 +1,7 @@
 """Users' text, made safe to show."""
 
 import re
+from collections.abc import Iterable
 
 import xxhash
 
@@ -17,6 +18,12 @@ def printable(text: str) -> str:
 def counted(number: int, one: str, several: str = "") -> str:
     """Such as "1 report" or "2,000 reports"."""
     return f"{number:,} {one if number == 1 else several or one + 's'}"
+
+
+def listed(values: Iterable[object], most: int = 60) -> str:
+    """The first `most`, quoted, and how many more there are. By default every state of the US is named."""
+    words = [repr(value) for value in values]
+    return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
 
 
 def spreadsheet_cell(text: str) -> str:

@@ -3,12 +3,14 @@
 import csv
 import io
 import math
+from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
 from streamer.support.decoding import decode
 from streamer.support.errors import UserError
+from streamer.support.text import listed
 
 _CODE_COLUMNS = ("location", "iso2_code")
 _NAME_COLUMNS = ("location_name", "abbreviation")
@@ -46,18 +48,16 @@ def read_places(path: Path) -> dict[str, list[Place]]:
     return places
 
 
-def read_locations(path: Path, regions: Collection[str]) -> dict[str, str]:
+def read_codes(path: Path, regions: Collection[str]) -> dict[str, str]:
     """Each region's code. Raises UserError unless each has one of its own."""
     known = {name: {place.names[0] for place in places} for name, places in read_places(path).items()}
     if unclear := sorted(region for region in regions if len(known.get(region.casefold(), ())) != 1):
-        more = f" and {len(unclear) - 3:,} more" if len(unclear) > 3 else ""
-        raise UserError(
-            f"{path} has no code, or several, for {', '.join(map(repr, unclear[:3]))}{more}; "
-            "mend it, or choose the others with --region"
-        )
+        remedy = "mend it, or choose the others with --region"
+        raise UserError(f"{path} has no code, or several, for {listed(unclear, 3)}; {remedy}")
     codes = {region: min(known[region.casefold()]) for region in regions}
-    if twins := sorted(region for region in codes if list(codes.values()).count(codes[region]) > 1):
-        raise UserError(f"{', '.join(map(repr, twins))} share codes in {path}; choose with --region")
+    uses = Counter(codes.values())
+    if twins := sorted(region for region in codes if uses[codes[region]] > 1):
+        raise UserError(f"{listed(twins)} share codes in {path}; choose with --region")
     return codes
 
 

@@ -5,10 +5,9 @@ import json
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -16,15 +15,19 @@ from streamer.support.decoding import decode
 from streamer.support.errors import UserError, explain
 from streamer.viewing.exports import Date, Int32
 
-Value = str | int | float
+IdValue = str | int | float
+"""A value of a task id, or an output type's id."""
 
-_ORIGIN_IDS = ("origin_date", "reference_date")
-_OTHER_ORIGIN_IDS = ("forecast_date", "nowcast_date")
-_END_IDS = ("target_end_date", "target_date")
 _TYPES: dict[str, type] = {"character": str, "double": float, "integer": Int32}
 
 
+class NotTaken(Exception):
+    """Why a model task takes nothing of a series. The other series go on."""
+
+
 class _Part(BaseModel):
+    """Of a configuration file. Its fields are named as in the hubverse's schema, and a null is as absent."""
+
     model_config = ConfigDict(protected_namespaces=(), defer_build=True)  # Most commands read no hub.
 
     @model_validator(mode="before")
@@ -35,19 +38,24 @@ class _Part(BaseModel):
 
 
 class Choices(_Part):
-    required: list[Value] = []
-    optional: list[Value] = []
+    """The values that one column may have. A file must hold all the required ones."""
+
+    required: list[IdValue] = []
+    optional: list[IdValue] = []
 
     @cached_property
-    def allowed(self) -> list[Value]:
+    def allowed(self) -> list[IdValue]:
         """Empty if the column does not apply. Among other values, NA is one too: it is Namibia's code."""
         values = self.required + self.optional
         return [] if values == ["NA"] else values
 
-    def find(self, text: str) -> Value | None:
-        """The allowed value that is spelled so, if need be in another case."""
-        alike = [value for value in self.allowed if str(value).casefold() == text.casefold()]
-        return text if text in alike else alike[0] if len(alike) == 1 else None
+    def find(self, *spellings: str) -> IdValue | None:
+        """The allowed value of the first spelling that has one, if need be in another case."""
+        for text in spellings:
+            alike = [value for value in self.allowed if str(value).casefold() == text.casefold()]
+            if text in alike or len(alike) == 1:
+                return text if text in alike else alike[0]
+        return None
 
     def dates(self) -> list[dt.date]:
         try:
@@ -68,7 +76,6 @@ class SampleRules(_Part):
     min_samples_per_task: int = Field(1, ge=0)
     max_samples_per_task: int | None = Field(None, ge=1)
     compound_taskid_set: list[str] | None = None
-    """The task ids that are the same in all the rows of one sample."""
     is_required: bool = False
 
 
@@ -89,7 +96,7 @@ class Output(_Part):
 
 class Target(_Part):
     target_id: str
-    target_keys: dict[str, Value] | None = None
+    target_keys: dict[str, IdValue] = {}
     target_units: str = ""
     is_step_ahead: bool = True
     time_unit: str = "week"
@@ -102,30 +109,42 @@ class ModelTask(_Part):
 
     @cached_property
     def targets(self) -> dict[str, Target]:
-        """By their ids, and by their values in the column `target`."""
+        """By each name that --target may give: their ids, and their values in the column `target`."""
         described = {each.target_id: each for each in self.target_metadata}
-        by_value = {(each.target_keys or {}).get("target"): each for each in self.target_metadata}
+        by_value = {each.target_keys.get("target"): each for each in self.target_metadata}
         for value in self.choices("target").allowed:
             target = by_value.get(value) or described.get(str(value)) or Target(target_id=str(value))
-            keys = (target.target_keys or {}) | {"target": value}
+            keys = target.target_keys | {"target": value}
             described[str(value)] = target.model_copy(update={"target_keys": keys})
         return described
 
     @cached_property
     def end_id(self) -> str | None:
         """The task id that holds the last day of the period that is forecast."""
-        return next((name for name in _END_IDS if self.choices(name).allowed), None)
+        return next((name for name in ("target_end_date", "target_date") if self.choices(name).allowed), None)
 
     @cached_property
     def key_ids(self) -> set[str]:
         """The task ids that say which target is meant."""
-        return {name for target in self.targets.values() for name in target.target_keys or ()}
+        return {name for target in self.targets.values() for name in target.target_keys}
 
     @cached_property
     def free_ids(self) -> set[str]:
         """The task ids that apply, and follow from neither the target nor the period."""
         applying = {name for name, choices in self.task_ids.items() if choices.allowed}
         return applying - {"horizon", self.end_id, *self.key_ids}
+
+    @cached_property
+    def sample_rules(self) -> SampleRules | None:
+        """None if it takes no samples, or is from before version 3 of the schema, which brought the rules."""
+        return self.output_type.get("sample", Output()).output_type_id_params
+
+    @cached_property
+    def compound_ids(self) -> set[str]:
+        """The task ids that are the same in all the rows of one sample. We never count those of time among
+        them, since a hub that takes a sample of each period also takes a whole path."""
+        named = self.sample_rules.compound_taskid_set if self.sample_rules else None
+        return set(self.task_ids if named is None else named) - {"horizon", self.end_id}
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
@@ -151,11 +170,11 @@ class Round(_Part):
     @cached_property
     def origin_id(self) -> str | None:
         """The task id that holds the date from which horizons are counted."""
-        names = (*_ORIGIN_IDS, self.round_id, *_OTHER_ORIGIN_IDS)
+        names = ("origin_date", "reference_date", self.round_id, "forecast_date", "nowcast_date")
         return next((name for name in names if name in self.task_ids), None)
 
     def dates(self, task: ModelTask) -> list[dt.date]:
-        """A round without such a task id may be named by its date."""
+        """The origins for which the task is asked. With no task id for them, the round's name is one."""
         return (task.choices(self.origin_id) if self.origin_id else Choices(required=[self.round_id])).dates()
 
 
@@ -163,14 +182,19 @@ class Tasks(_Part):
     rounds: list[Round]
     output_type_id_datatype: str = "auto"
 
+    @cached_property
+    def model_tasks(self) -> list[ModelTask]:
+        return [task for each in self.rounds for task in each.model_tasks]
+
     def column_types(self, task_ids: Iterable[str]) -> dict[str, type]:
         """A hub reads all its files as one table, so a column's type must hold the values of every round."""
-        tasks = [task for each in self.rounds for task in each.model_tasks]
-        outputs = [output for task in tasks for output in task.output_type.values()]
+        outputs = [output for task in self.model_tasks for output in task.output_type.values()]
         ids = [_type_of(value) for output in outputs for value in output.output_type_id.allowed]
         ids += [_TYPES.get(rules.type, str) for each in outputs if (rules := each.output_type_id_params)]
         columns = {
-            name: _common(_type_of(value) for task in tasks for value in task.choices(name).allowed)
+            name: _common(
+                _type_of(value) for task in self.model_tasks for value in task.choices(name).allowed
+            )
             for name in task_ids
         }
         return columns | {
@@ -185,8 +209,7 @@ class Admin(_Part):
     model_output_dir: str = "model-output"
 
 
-@dataclass(frozen=True)
-class Hub:
+class Hub(NamedTuple):
     folder: Path
     tasks: Tasks
     admin: Admin
@@ -211,12 +234,13 @@ def _read(path: Path, kind: type[_Config]) -> _Config:
         raise UserError(f"cannot read {path}: {error}") from None
 
 
-def _type_of(value: Value) -> type:
+def _type_of(value: IdValue) -> type:
     if isinstance(value, str):
         return Date if re.fullmatch(r"\d{4}-\d\d-\d\d", value) else str
     return Int32 if isinstance(value, int) else float
 
 
 def _common(types: Iterable[type]) -> type:
+    """The narrowest type that holds them all."""
     distinct = set(types)
     return distinct.pop() if len(distinct) == 1 else float if distinct == {Int32, float} else str
