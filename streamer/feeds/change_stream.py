@@ -39,24 +39,24 @@ class ChangeStream:
         """Nothing for a message that --where or --region leaves out. A Kafka record has a `key`."""
         if len(self._awaiting_tombstone) + len(self._moved_in) > _MOST_REMEMBERED:
             self._awaiting_tombstone, self._moved_in = set(), {}
-        record = record_in(payload) if payload and len(payload) <= MAX_MESSAGE_BYTES else None
         if key in self._awaiting_tombstone and (payload is None or envelopes.is_tombstone(payload)):
             self._awaiting_tombstone.remove(key)
             return []
         if payload is None:
             return self._tombstone(key, source)
+        record = record_in(payload) if len(payload) <= MAX_MESSAGE_BYTES else None
         op = envelopes.operation(record) if record else None
         if record and op == UPDATE:
             return self._update(record, payload, source)
         if op == DELETE:
             self._awaiting_tombstone.add(key)
         item = self._messages.read(payload, source, record)
-        if record and isinstance(item, Received) and isinstance(item.report, Removal):
-            return self._vacate(item.report, record, source)
+        if record and op == DELETE and (place := _removal_in(item)):
+            return self._vacate(place, record, source)
         return [item] if item else []
 
     def _tombstone(self, key: bytes, source: str) -> list[Item]:
-        """A delete of the row that the key names. By default, Debezium's flattening leaves no more of one."""
+        """Deletes the row that the key names. Debezium's flattening, by default, turns a delete into this."""
         row = record_in(key) if len(key) <= MAX_MESSAGE_BYTES else None
         item = self._messages.read(key, source, row and envelopes.unwrapped(row | {OP: DELETE}))
         if isinstance(item, Rejected):
@@ -64,6 +64,7 @@ class ChangeStream:
         return [item] if item else []
 
     def _update(self, record: dict[str, Any], payload: bytes, source: str) -> list[Item]:
+        """The new row's report, after a removal of the old one if its series, date or as_of has changed."""
         before = record.pop(BEFORE, None)
         before = before if isinstance(before, dict) else {}
         if before.get("date") is None:
@@ -81,9 +82,8 @@ class ChangeStream:
         return [*items, item] if item else items
 
     def _place(self, row: dict[str, Any], payload: bytes) -> Removal | None:
-        """The removal that would take this row out, which says where it is. None if it is not wanted."""
-        item = self._messages.read(payload, "", row | {OP: DELETE})
-        return item.report if isinstance(item, Received) and isinstance(item.report, Removal) else None
+        """A row's series, date and as_of, as the removal that would take it out. None if it is not wanted."""
+        return _removal_in(self._messages.read(payload, "", row | {OP: DELETE}))
 
     def _vacate(self, place: Removal, row: dict[str, Any], source: str) -> list[Item]:
         """Removes the row, unless another has moved to its place and so has replaced its report already."""
@@ -91,6 +91,10 @@ class ChangeStream:
             return []
         self._moved_in.pop(place, None)
         return [Received(replace(place, as_of=None) if self._has_one_row_a_date else place, source)]
+
+
+def _removal_in(item: Item | None) -> Removal | None:
+    return item.report if isinstance(item, Received) and isinstance(item.report, Removal) else None
 
 
 def _is_next_vintage(old: Removal, new: Removal) -> bool:

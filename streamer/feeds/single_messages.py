@@ -19,15 +19,17 @@ class MessageReader:
     def __init__(self, reading: Reading) -> None:
         self._reading, self._settings, self._markers = reading, reading.settings, reading.settings.markers
         self._where, self._groups = conditions(reading.settings).items(), GroupWatch(reading)
+        self._has_filter = bool(self._where or self._settings.region)
 
     def read(self, payload: bytes, source: str, record: dict[str, Any] | None) -> Item | None:
-        """`record` is the one in `payload`, if any. None for one that --where or --region leaves out."""
+        """`record` is what `record_in` found in `payload`. None if --where or --region leaves it out."""
         if record is None:
             item = receive(payload, source)
             return item if isinstance(item, Rejected) else reject("message: not valid JSON", source, payload)
-        if reason := why_unusable(op := operation(record)) or (op == DELETE and self._lacking(record)):
+        op = operation(record)
+        if op and (reason := why_unusable(op) or (op == DELETE and self._why_unidentified(record))):
             return reject(reason, source, payload)
-        if not self._is_wanted(record):
+        if self._has_filter and not self._is_wanted(record):
             return None
         completed = self._completed(record)
         # Given no record, `receive` checks the payload as it stands, which is much faster.
@@ -35,14 +37,14 @@ class MessageReader:
         item = receive(payload, source, self._settings.split_by, self._markers, changed)
         if isinstance(item, Received) and op != DELETE:
             report = item.report
-            if op != UPDATE:
+            if op != UPDATE:  # An update replaces its own row, so it is no sign of groups.
                 # Debezium can be set to name the operation `op`, and that field is no group.
                 self._groups.watch(report, record | {"op": None} if op else record)
             if report.as_of and (report.date - report.as_of).days > (report.days or 1):
                 self._reading.warn(AHEAD_OF_AS_OF)
         return item
 
-    def _lacking(self, deleted: dict[str, Any]) -> str | None:
+    def _why_unidentified(self, deleted: dict[str, Any]) -> str | None:
         """Why a delete does not identify its row. Debezium fills in null, "" or 1970 for what it lacks."""
         settings = self._settings
         needed = ["date", *settings.split_by, *(name for name, _ in self._where)]
@@ -57,20 +59,23 @@ class MessageReader:
             return False
         return matches(self._where, lambda name: cell_text(_value_of(name, record)))
 
-    def _completed(self, record: dict[str, Any]) -> dict[str, Any]:
-        """With what the settings supply, and with its labels and decimal numbers read as a table's are."""
-        settings = self._settings
-        record = record | {name: _value_of(name, record) for name in settings.split_by}
+    def _completed(self, given: dict[str, Any]) -> dict[str, Any]:
+        """A copy with what the settings supply, whose labels and decimals are read as a table's are."""
+        settings, record = self._settings, given.copy()
+        for name in settings.split_by:
+            record[name] = _value_of(name, given)
         if settings.region and record.get("region") is None:
             record["region"] = settings.region
         if settings.weekly and record.get("days") is None:
             record["days"] = 7
-        for name in NUMBERS.keys() & record.keys():
-            with suppress(ValueError):
-                if isinstance(number := record[name], float):
+        # A number that cannot be read stays as it is, for `receive` to say what is wrong with it.
+        for name, number in record.items():
+            if isinstance(number, float) and name in NUMBERS:
+                with suppress(ValueError):
                     record[name] = NUMBERS[name].read(cell_text(number), ".")
-                elif name == "value" and isinstance(number, str) and settings.takes_values:
-                    record[name] = lone_value(number)
+        if isinstance(record.get("value"), str) and settings.takes_values:
+            with suppress(ValueError):
+                record["value"] = lone_value(record["value"])
         return record
 
 

@@ -21,7 +21,10 @@ _NOT_OF_A_ROW = {
     "t": "op: the table was truncated, but its reports still stand; remove them with `rtstream forget`",
     "m": "op: a logical decoding message is not a row; filter it out in the connector",
 }
-# A zero byte, then four that number the schema.
+_CLOUD_EVENT_OP = "iodebeziumop"
+_ENVELOPE_FIELDS = frozenset([_CLOUD_EVENT_OP, "payload", "op", OP, DELETED])
+"""Every kind of envelope has one of these. Nearly every message has none, and needs no closer look."""
+# Schema Registry's frame is a zero byte, then four that number the schema.
 _FRAME_BYTES = 5
 
 
@@ -30,19 +33,21 @@ def is_framed(payload: bytes) -> bool:
 
 
 def is_tombstone(line: bytes) -> bool:
-    """As Kafka's tools write one to a file."""
+    """Whether it is a Kafka record with no value, as Kafka's tools write one to a file."""
     return b"".join(line.split()) in (b"null", b'{"schema":null,"payload":null}')
 
 
 def record_in(payload: bytes) -> dict[str, Any] | None:
-    """The JSON object that a message holds."""
+    """The JSON object that a message holds, out of any frame and envelope. None if it holds none."""
     record = _object(payload[_FRAME_BYTES:] if is_framed(payload) else payload)
     return record and unwrapped(record)
 
 
 def unwrapped(record: dict[str, Any]) -> dict[str, Any] | None:
-    """With its dates and decimals spelled as plain JSON's. None if the envelope holds no object."""
-    schema, op = None, record.get("iodebeziumop")
+    """The row in an envelope, with dates and decimals spelled as in plain JSON. None if it has no row."""
+    if _ENVELOPE_FIELDS.isdisjoint(record):
+        return record
+    schema, op = None, record.get(_CLOUD_EVENT_OP)
     if op:  # A CloudEvent has the operation outside its data.
         record = _object(record.get("data")) or {}
     if record.keys() == {"schema", "payload"}:
@@ -61,7 +66,7 @@ def unwrapped(record: dict[str, Any]) -> dict[str, Any] | None:
 
 def operation(record: Mapping[str, Any]) -> str | None:
     """What a flat change event does to its row. Without `__op`, an update looks like a create."""
-    if str(record.get(DELETED)).lower() == "true":
+    if DELETED in record and str(record[DELETED]).lower() == "true":
         return DELETE
     return str(record[OP]) if record.get(OP) else CREATE if DELETED in record else None
 
@@ -73,7 +78,7 @@ def why_unusable(op: str | None) -> str | None:
 
 
 def _is_change_event(record: Mapping[str, Any]) -> bool:
-    """A report may have a field of its own that is named op."""
+    """A field named op is not enough to tell, since a plain report may have one of its own."""
     if "op" not in record:
         return False
     has_parts = "before" in record or "after" in record or isinstance(record.get("source"), dict)
@@ -81,14 +86,14 @@ def _is_change_event(record: Mapping[str, Any]) -> bool:
 
 
 def _row(row: Any, schema: Any) -> dict[str, Any]:
-    """MongoDB's connector gives a row as text."""
+    """With plain values. MongoDB's connector gives `row` as JSON text."""
     fields = fields_of(schema)
     return {name: plain(name, value, fields.get(name)) for name, value in (_object(row) or {}).items()}
 
 
 def _object(value: Any) -> dict[str, Any] | None:
-    """An object, or the one in a text."""
-    if isinstance(text := value, bytes | str):
+    """`value` if it is a JSON object, or the object that its text spells, or else None."""
+    if isinstance(text := value, (bytes, str)):
         try:
             value = orjson.loads(text)
         except orjson.JSONDecodeError:

@@ -20,13 +20,15 @@ _UNITS = {
     f"{_DEBEZIUM}MicroTimestamp": 10**3,
     f"{_DEBEZIUM}NanoTimestamp": 1,
 }
-# From 1997 to 2079. No such date in one unit is one in another, nor a year, a week's number or YYYYMMDD.
+# Without a schema, a number's unit is the one that puts it between 1997 and 2079. The range is narrow enough
+# that only one unit can, and that a year, a week's number or YYYYMMDD is never taken for such a date.
 _LIKELY_DAYS = range(10_000, 40_000)
 _AT_MIDNIGHT = re.compile(r"(\d{4}-\d\d-\d\d)(T00:00(:00(\.0+)?)?)?(Z|[+-]\d\d:\d\d)?")
 _MONGO_NUMBERS = ("$numberInt", "$numberLong", "$numberDouble", "$numberDecimal")
 
 
 def fields_of(schema: Any) -> dict[str, Schema]:
+    """The schema of each field of a Connect struct. Empty for anything else."""
     try:
         return {field["field"]: field for field in schema["fields"]}
     except (KeyError, TypeError):

@@ -26,7 +26,7 @@ class Republish:
 
 @dataclass(frozen=True, slots=True)
 class Repair:
-    """Make a sound record of what can be read of a damaged one."""
+    """Rebuild a damaged series' record from the reports that can still be read."""
 
     region: str
 

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime as dt
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Annotated, Any, NamedTuple
 
@@ -41,13 +41,13 @@ def _refuse_booleans(value: object) -> object:
 
 def _refuse_numbers(value: object) -> object:
     # pydantic would read 20210307 as seconds since 1970.
-    if isinstance(value, int | float) or (isinstance(value, str) and value.count("-") < 2):
+    if value.count("-") < 2 if isinstance(value, str) else isinstance(value, int | float):
         raise ValueError("must be a date written YYYY-MM-DD")
     return value
 
 
 def _plausible(date: dt.date) -> dt.date:
-    if date > dt.date.today() + dt.timedelta(days=1):
+    if (date - dt.date.today()).days > 1:
         raise ValueError(f"{date} is after tomorrow")
     if date < EARLIEST_DATE:
         raise ValueError(f"{date} is before {EARLIEST_DATE}")
@@ -74,7 +74,7 @@ Bound = Annotated[int, Field(ge=0, le=MAX_SUPPRESSED), _Number]
 Span = Annotated[int, Field(ge=1, le=MAX_SPAN), _Number]
 Date = Annotated[dt.date, BeforeValidator(_refuse_numbers), AfterValidator(_plausible)]
 Region = Annotated[str, Field(max_length=200), AfterValidator(region_name)]
-# JSON has no tuples, so a message's own "labels" stays an unknown field.
+# Labels come only from --split-by. JSON has no tuples, so this ignores a message's own field named "labels".
 _NotFromJson = BeforeValidator(lambda labels: labels if isinstance(labels, tuple) else ())
 
 
@@ -111,8 +111,8 @@ class Report:
     denominator: Annotated[Denominator | None, Field(description="The size of a value's sample.")] = None
 
     def __post_init__(self) -> None:
-        if fault := contradiction(self.cases, self.imported, self.at_most):
-            raise ValueError(fault)
+        if reason := contradiction(self.cases, self.imported, self.at_most):
+            raise ValueError(reason)
 
     @property
     def series(self) -> str:
@@ -170,13 +170,15 @@ REPORT = TypeAdapter(Report)
 REPORT_FIELDS = tuple(field.name for field in dataclasses.fields(Report))
 MESSAGE_FIELDS = tuple(field for field in REPORT_FIELDS if field != "labels")
 VALUE_FIELDS = ("value", "denominator")
-"""A feed of counts may use these names for anything, as it could before they had a meaning."""
+"""Beside a count they are ignored if they are not valid, since such a feed may use the names otherwise."""
+# The adapter's own method only forwards to this one, and takes a quarter as long again.
+_report_from_json: Callable[[bytes], Report] = REPORT.validator.validate_json
 _REMOVAL = TypeAdapter(Removal)
 _LABEL: TypeAdapter[str] = TypeAdapter(Region)
 
 
 def unchecked_report(*values: object) -> Report:
-    """From values, in the order of REPORT_FIELDS, that have each been validated already, as a table's."""
+    """Skips validation, which a table has done for whole columns. `values` are in REPORT_FIELDS' order."""
     report, put = object.__new__(Report), object.__setattr__
     for field, value in zip(REPORT_FIELDS, values, strict=True):
         put(report, field, value)
@@ -197,7 +199,7 @@ def receive(
     markers: Markers | None = None,
     record: dict[str, Any] | None = None,
 ) -> Received | Rejected:
-    """Read one JSON message, which may be in an envelope. A caller that has parsed it gives the `record`."""
+    """Reads one JSON message, which may be in an envelope. If `record` is given, it is read instead."""
     if len(payload) > MAX_MESSAGE_BYTES:
         return reject("message: over 64 KiB", source, payload)
     try:
@@ -216,9 +218,10 @@ def receive(
 
 
 def _plain_report(payload: bytes) -> Report | None:
-    """Nearly every message is one, and is then parsed only once. A flat change event only looks like one."""
+    """The fast path: nearly every message is a valid report as it stands. So is a flat change event, but it
+    may be a delete, and so any message with a field such as `__op` is left to the slow path."""
     try:
-        return None if b'"__' in payload else REPORT.validate_json(payload)
+        return None if b'"__' in payload else _report_from_json(payload)
     except ValidationError:
         return None
 
@@ -231,18 +234,18 @@ def _unwrapped_report(
             raise ValueError(
                 "message: not JSON; after Schema Registry's frame, Avro and Protobuf are not read"
             )
-        # pydantic names the fault, or else reads what only it can, such as NaN in an unknown field.
-        record = orjson.loads(REPORT.validate_json(payload).to_json())
+        # pydantic says what is wrong, or else reads what only it can, such as NaN in an unknown field.
+        record = orjson.loads(_report_from_json(payload).to_json())
     if reason := why_unusable(op := operation(record)):
         raise ValueError(reason)
     if op == DELETE:
         as_of = None if record.get("as_of") == UNSTATED_DATE else record.get("as_of")
         place = {"region": record.get("region"), "date": record.get("date"), "as_of": as_of, "cases": None}
         return _labelled(_REMOVAL.validate_python(place), record, split_by)
-    if record.get("cases") is not None and (bound := bound_of(record["cases"], markers)) is not None:
+    if (bound := bound_of(record.get("cases"), markers)) is not None:
         record |= {"cases": None, "at_most": bound}
     for field in ("deaths", "recovered", "imported", "value", "denominator"):
-        if record.get(field) is not None and bound_of(record[field], markers) is not None:
+        if bound_of(record.get(field), markers) is not None:
             record[field] = None
     fields = {field: record[field] for field in record.keys() - split_by if field in MESSAGE_FIELDS}
     return _labelled(_validated(fields), record, split_by)
@@ -254,8 +257,9 @@ def _labelled(report: Report, record: dict[str, Any], split_by: Sequence[str]) -
 
 
 def _validated(fields: dict[str, Any]) -> Report:
+    """Goes through JSON again, so that a field is judged, and its error worded, as on the fast path."""
     try:
-        return REPORT.validate_json(orjson.dumps({"cases": None} | fields if "value" in fields else fields))
+        return _report_from_json(orjson.dumps({"cases": None} | fields if "value" in fields else fields))
     except orjson.JSONEncodeError:
         raise ValueError("message: nested too deeply") from None
     except ValidationError:
@@ -266,7 +270,9 @@ def _validated(fields: dict[str, Any]) -> Report:
 
 
 def _label(record: dict[str, Any], field: str) -> str:
-    value = record.get(field, next((v for name, v in record.items() if name.lower() == field.lower()), None))
+    """Its value as text, so that 5, 5.0 and "5" are one label. The field's name may be in another case."""
+    in_any_case = (value for name, value in record.items() if name.lower() == field.lower())
+    value = record[field] if field in record else next(in_any_case, None)
     try:
         return _LABEL.validate_python(
             str(value).lower().removesuffix(".0") if isinstance(value, int | float) else value

@@ -14,6 +14,7 @@ _RESERVED = re.compile(r"[][,=%]")
 
 
 def series_name(region: str, labels: Labels) -> str:
+    """Within labels, the marks that hold the name together are percent-encoded, so it can be parsed again."""
     pairs = ("=".join(_RESERVED.sub(lambda mark: quote(mark[0]), text) for text in label) for label in labels)
     return f"{region} [{', '.join(pairs)}]" if labels else region
 

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-# The bound of a marker when nothing shows a better one. Most agencies hide counts below 3, 5, 10 or 11.
+# The most that a marker is taken to hide, unless the user or the file says.
+# Most agencies hide counts below 3, 5, 10 or 11.
 USUAL_BOUND = 10
 
 Markers = Mapping[str, int | None]
@@ -23,6 +24,8 @@ def marker(value: object) -> str:
 
 def bound_of(value: object, markers: Markers, unstated: int = USUAL_BOUND) -> int | None:
     """The most that a hidden count can be; None if `value` does not hide one."""
+    if value is None or (type(value) is int and not markers):
+        return None
     text = marker(value)
     if text in markers:
         return unstated if (stated := markers[text]) is None else stated

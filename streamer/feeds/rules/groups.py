@@ -11,11 +11,18 @@ from streamer.messages.reports import MESSAGE_FIELDS, Report
 # Room for ten days of 10,000 series, beyond which it starts afresh.
 _MOST_REMEMBERED = 100_000
 _ENOUGH_SINGLE_CASES = 5
+_USED_FIELDS = frozenset(MESSAGE_FIELDS)
 
 
 def advice_on_groups(field: str) -> str:
     one, each = argument(f"{field}=VALUE"), argument(field)
     return f"pick one with --where {one}, follow each with --split-by {each}, or add them up with --sum"
+
+
+def _could_be_group(field: str, value: object) -> bool:
+    # Of the fields that Debezium adds, only the name of the source table could.
+    is_bookkeeping = field.startswith("__") and not field.endswith("table")
+    return not is_bookkeeping and (value is None or isinstance(value, (str, int))) and len(str(value)) <= 200
 
 
 class GroupWatch:
@@ -32,10 +39,7 @@ class GroupWatch:
 
     def watch(self, report: Report, record: Mapping[str, object]) -> None:
         """Warns if `report` replaces one of another group. `record` has all its fields."""
-        fields = (f for f in record.keys() - MESSAGE_FIELDS if isinstance(record[f], str | int | None))
-        # Of the fields that Debezium adds, only the name of the source table could be a group.
-        fields = (field for field in fields if not field.startswith("__") or field.endswith("table"))
-        others = {field: record[field] for field in fields if len(str(record[field])) <= 200}
+        others = {f: v for f, v in record.items() if f not in _USED_FIELDS and _could_be_group(f, v)}
         if (others or report.cases == 1) and (warning := self._warning(report, others)):
             self._reading.unsplit += 1
             self._reading.warn(warning)

@@ -21,16 +21,17 @@ class StaleBookmark(Exception):
 
 
 class Log:
-    """Takes a log's text from its start, passes over what `start` covers, and cuts the rest into batches."""
+    """Takes a log's text from its start, skips what `start` covers, and cuts the rest into batches."""
 
     def __init__(self, reading: Reading, start: Bookmark, limit: int) -> None:
         self._reading, self._start, self._limit = reading, start, limit
         self._messages = ChangeStream(reading)
         self._lines, self._digest = 0, xxhash.xxh3_128()  # of the whole lines so far
-        self._unfinished, self._open_line = b"", start.open_line
+        self._unfinished = b""  # the text after the last line feed
+        self._open_line = start.open_line  # the digest of such a text, once it has been read as a line
         self._found_any = bool(start.lines or start.open_line)
         self._items: list[Item] = []
-        self._last: Report | None = None
+        self._last: Report | None = None  # of this batch
         self._handed_over = (start.lines, start.open_line)
         self.unread = 0.0  # the share of the latest text that has not been reached yet
 
