@@ -11,7 +11,7 @@ from streamer.cli.output import drafted
 from streamer.settings import Settings
 from streamer.support.errors import UserError
 from streamer.support.text import file_stem, printable
-from streamer.viewing.history import read_chart
+from streamer.viewing.charts import read_chart
 from streamer.viewing.reader import open_reader
 
 _WIDTH = 900

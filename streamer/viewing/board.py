@@ -14,21 +14,19 @@ class Board:
         self.folder = folder
         self._lock = threading.Lock()
         self._known: dict[str, tuple[int, Overview]] = {}
+        """Each region's overview, beside the fingerprint of the results that it was made from."""
 
     def regions(self) -> list[Overview]:
         """In the order of their names."""
         with self._lock, open_reader(self.folder) as reader:
-            fingerprints, known = reader.fingerprints(), self._known
-            changed = [
-                name for name, now in fingerprints.items() if name not in known or known[name][0] != now
-            ]
-            for overview in overviews(reader, changed):
+            fingerprints = reader.fingerprints()
+            known = {name: each for name, each in self._known.items() if each[0] == fingerprints.get(name)}
+            for overview in overviews(reader, [name for name in fingerprints if name not in known]):
                 known[overview.region] = fingerprints[overview.region], overview
-            for name in known.keys() - fingerprints.keys():
-                del known[name]
+            self._known = known
             return [known[name][1] for name in sorted(known)]
 
     def faults(self) -> dict[str, str]:
-        """Why each region that is set aside is."""
+        """The regions that are set aside, each with the reason."""
         with open_reader(self.folder) as reader:
             return reader.faults()

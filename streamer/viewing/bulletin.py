@@ -1,4 +1,4 @@
-"""The report: one HTML file that needs nothing else, to be mailed or printed."""
+"""The bulletin that `rtstream report` writes: one self-contained HTML file, to be mailed or printed."""
 
 import base64
 import datetime as dt
@@ -12,7 +12,7 @@ from filter_state.data.intervals import mean_days
 from filter_state.data.measures import Measure
 from filter_state.data.rhythm import PERIOD_DAYS, RHYTHM_DAYS, date_of, periods_of, total_of
 from streamer.support.text import printable
-from streamer.viewing.history import read_chart
+from streamer.viewing.charts import read_chart
 from streamer.viewing.overview import Coverage, Overview, overviews
 from streamer.viewing.pictures import picture
 from streamer.viewing.ranking import ranked
@@ -21,6 +21,7 @@ from streamer.viewing.reader import Json, Reader
 _FIGURE_WIDTH = 680
 # A region whose last count is this much older than the newest, beyond its own period, says nothing of now.
 _GRACE_DAYS = 6
+# How many of the newest periods are searched for flags.
 _QUIRK_PERIODS = {"day": 28, "week": 8, "month": 3}
 _QUIRKS = {
     "missing": "no {number}",
@@ -34,17 +35,19 @@ _QUIRKS = {
 
 
 @dataclass(frozen=True)
-class Entry:
-    """What the report says of one series."""
+class SeriesEntry:
+    """What the bulletin says of one series."""
 
     now: Overview
     name: str
     unit: str
     """week or month"""
     is_current: bool
+    """False if it is set aside or far behind the others, and so is not counted among the trends."""
     before: Json | None
     """The estimate of one `unit` before, as it now stands."""
     total: float | None
+    """Of the last `unit`. For percentages and levels, the mean."""
     total_before: float | None
     quirks: list[str]
     assumptions: str
@@ -84,7 +87,7 @@ def bulletin(
         figures=[_figure(reader, entry.now.region, days, seasons) for entry in entries[:figures]],
         faults=faults,
         measures={row.measure for row in regions},
-        is_share=reader.is_copy,
+        is_copy=reader.is_copy,
         coverage=Coverage(
             sum(each.weeks for each in scores),
             sum(each.within50 for each in scores),
@@ -93,14 +96,14 @@ def bulletin(
     )
 
 
-def _entry(reader: Reader, now: Overview, newest: dt.date | None) -> Entry:
+def _entry(reader: Reader, now: Overview, newest: dt.date | None) -> SeriesEntry:
     estimates = reader.estimates(now.region, RHYTHM_DAYS)
     periods = periods_of(estimates, now.rhythm)
     length = 7 if now.rhythm == "day" else 1
     last, previous = periods[-length:], periods[-2 * length : -length]
     behind = (newest - now.last_report).days if newest and now.last_report else None
     labels = f" ({', '.join(now.labels.values())})" if now.labels else ""
-    return Entry(
+    return SeriesEntry(
         now=now,
         name=printable(now.plain_region + labels),
         unit="month" if now.rhythm == "month" else "week",

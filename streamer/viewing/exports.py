@@ -1,7 +1,8 @@
 """Estimates and smoothed days as tidy tables, and any table as CSV."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+import io
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TextIO
 
 from streamer.support.text import spreadsheet_cell
@@ -37,9 +38,9 @@ _SMOOTHED_COLUMNS: dict[str, type] = {
 class Table(NamedTuple):
     columns: dict[str, type]
     rows: Iterable[Json]
-    """They can be read once. What is unknown is None or absent."""
+    """They may be readable only once. A cell that is unknown is None or absent."""
     is_for_hub: bool = False
-    """Then all its text is the hub's own, and must be spelled as the hub spells it."""
+    """If so, all its text is the hub's own and is not escaped for spreadsheets, and an empty cell is NA."""
 
 
 def estimate_table(estimates: Iterable[Json], label_fields: Sequence[str], has_values: bool = False) -> Table:
@@ -55,7 +56,7 @@ def smoothed_table(messages: Iterable[Json], label_fields: Sequence[str]) -> Tab
 
 
 def label_columns(fields: Sequence[str], taken: Iterable[str]) -> dict[str, str]:
-    """The field of each column. One that is named like another column, such as `model`, gets a prefix."""
+    """Maps a column's name to each label's field. A name that is `taken`, such as `model`, gets a prefix."""
     columns: dict[str, str] = {}
     for field in fields:
         column = field
@@ -66,27 +67,29 @@ def label_columns(fields: Sequence[str], taken: Iterable[str]) -> dict[str, str]
 
 
 def write_csv(file: TextIO, table: Table) -> None:
+    def written(cell: object) -> object:
+        if table.is_for_hub:
+            return "NA" if cell is None else cell
+        return spreadsheet_cell(cell) if isinstance(cell, str) else cell
+
     writer = csv.writer(file, lineterminator="\n")
-    if table.is_for_hub:
-        writer.writerow(table.columns)
-        writer.writerows(
-            ["NA" if row.get(name) is None else row[name] for name in table.columns] for row in table.rows
-        )
-        return
-    writer.writerow(map(spreadsheet_cell, table.columns))
-    for row in table.rows:
-        cells = map(row.get, table.columns)
-        writer.writerow(spreadsheet_cell(cell) if isinstance(cell, str) else cell for cell in cells)
+    writer.writerow(map(written, table.columns))
+    writer.writerows(map(written, map(row.get, table.columns)) for row in table.rows)
+
+
+def csv_text(table: Table) -> str:
+    write_csv(text := io.StringIO(), table)
+    return text.getvalue()
 
 
 def _tidy(days: Iterable[Json], columns: dict[str, type], label_fields: Sequence[str]) -> Table:
+    """A message's objects become columns: {"rt": {"median": 1}} fills rt_median."""
     labels = label_columns(label_fields, columns)
     nested = {column.rpartition("_")[0] for column in columns}
 
-    def rows() -> Iterator[Json]:
-        for day in days:
-            summaries = [name for name in nested if isinstance(day.get(name), dict)]
-            flat = {f"{name}_{part}": value for name in summaries for part, value in day[name].items()}
-            yield day | flat | {column: day.get("labels", {}).get(field) for column, field in labels.items()}
+    def row(day: Json) -> Json:
+        objects = [name for name in nested if isinstance(day.get(name), dict)]
+        flat = {f"{name}_{part}": value for name in objects for part, value in day[name].items()}
+        return day | flat | {column: day.get("labels", {}).get(field) for column, field in labels.items()}
 
-    return Table({"region": str, **dict.fromkeys(labels, str), **columns}, rows())
+    return Table({"region": str, **dict.fromkeys(labels, str), **columns}, map(row, days))

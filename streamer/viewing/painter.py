@@ -23,33 +23,33 @@ T = TypeVar("T")
 class Painter:
     def __init__(self) -> None:
         self._queue = ThreadPoolExecutor(1)
-        self._other: Subprocess | None = None
+        self._child: Subprocess | None = None
 
     async def call(self, function: Callable[..., T], *arguments: Any) -> T:
-        return await asyncio.wrap_future(self._queue.submit(self._ask, function, *arguments))
+        return await asyncio.wrap_future(self._queue.submit(self._call_and_wait, function, *arguments))
 
     def close(self) -> None:
         self._queue.shutdown(wait=False, cancel_futures=True)
-        self._dismiss()
+        self._end_child()
 
-    def _ask(self, function: Callable[..., T], *arguments: Any) -> T:
+    def _call_and_wait(self, function: Callable[..., T], *arguments: Any) -> T:
         try:
-            return self._running().call(function, *arguments)
+            return self._running_child().call(function, *arguments)
         except (OSError, CallFailed, ProcessLost) as error:
             log.error("a figure could not be drawn: %s", error)
-            self._dismiss()
+            self._end_child()
             raise UserError("the figure could not be drawn; see the daemon's log") from None
 
-    def _running(self) -> Subprocess:
-        other = self._other
-        if other is None or other.process.poll() is not None:
-            self._dismiss()
-            other = self._other = Subprocess(__name__)
+    def _running_child(self) -> Subprocess:
+        child = self._child
+        if child is None or child.process.poll() is not None:
+            self._end_child()
+            child = self._child = Subprocess(__name__)
             if hasattr(os, "nice"):
-                other.call(os.nice, _NICENESS)
-        return other
+                child.call(os.nice, _NICENESS)
+        return child
 
-    def _dismiss(self) -> None:
-        other, self._other = self._other, None
-        if other:
-            other.close()
+    def _end_child(self) -> None:
+        child, self._child = self._child, None
+        if child:
+            child.close()

@@ -1,4 +1,4 @@
-"""A region's figure as the bytes of a PNG or SVG, for `rtstream plot`, the report and the API."""
+"""A region's figure as the bytes of a PNG or SVG, for `rtstream plot`, the bulletin and the API."""
 
 import io
 import warnings

@@ -1,11 +1,11 @@
 """The API's slow answers, which the painter's process works out from the state folder."""
 
-import io
 from pathlib import Path
 
 from filter_state.plots.chart import Chart
-from streamer.viewing.exports import smoothed_table, write_csv
-from streamer.viewing.history import read_chart, whole_smoothed
+from streamer.viewing.charts import read_chart
+from streamer.viewing.exports import csv_text, smoothed_table
+from streamer.viewing.history import whole_smoothed
 from streamer.viewing.reader import open_reader
 
 
@@ -15,7 +15,7 @@ def chart(folder: Path, name: str, days: int | None, seasons: bool) -> Chart:
 
 
 def svg(folder: Path, name: str, days: int | None, seasons: bool, width: int) -> bytes:
-    from streamer.viewing.pictures import picture
+    from streamer.viewing.pictures import picture  # The daemon imports this module, but needs no matplotlib.
 
     return picture(chart(folder, name, days, seasons), "svg", width)
 
@@ -23,6 +23,4 @@ def svg(folder: Path, name: str, days: int | None, seasons: bool, width: int) ->
 def smoothed_csv(folder: Path, name: str, days: int | None) -> str:
     with open_reader(folder) as reader:
         smoothed, fields = whole_smoothed(reader, name, days), reader.label_fields([name])
-    text = io.StringIO()
-    write_csv(text, smoothed_table([smoothed] if smoothed else [], fields))
-    return text.getvalue()
+    return csv_text(smoothed_table([smoothed] if smoothed else [], fields))

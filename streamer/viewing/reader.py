@@ -9,7 +9,7 @@ import difflib
 import logging
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +28,6 @@ log = logging.getLogger(__name__)
 Json = dict[str, Any]
 """A message as it was published, so its dates are text."""
 
-COUNT_FIELDS = ("cases", "value", "measure", "flags")
-COUNTS_SQL = f"json_extract(CAST(json AS TEXT), {', '.join(repr(f'$.{name}') for name in COUNT_FIELDS)})"
-"""Those of an estimate, as one array, in which numbers keep their digits."""
-
 
 class UnknownRegion(UserError):
     pass
@@ -42,9 +38,11 @@ class Reader:
 
     def __init__(self, database: sqlite3.Connection, version: int = STORE_FORMAT) -> None:
         self._database = database
-        self._has_smoothed, self._has_pooled = version >= 2, version >= 3  # A reader migrates nothing.
+        # A reader never writes, so it reads an older format as it is. Format 2 added the table `smoothed` and
+        # two columns of `outcomes`, and format 3 the table `pooled`.
+        self._version = version
         self.outcomes = "outcomes" if version >= 2 else "(SELECT *, 7 AS days, NULL AS median FROM outcomes)"
-        """That table, for a query."""
+        """What a query should name in place of that table."""
 
     def gather(self, query: str, parameters: Sequence[object] = ()) -> Any:
         """The result of a query for one JSON value. SQLite builds it without holding the interpreter's lock,
@@ -52,14 +50,14 @@ class Reader:
         return orjson.loads(self._database.execute(query, parameters).fetchone()[0])
 
     def fingerprints(self) -> dict[str, int]:
-        """Of each region that has results."""
+        """For each region that has results, a number that changes whenever they do."""
         query = (
             "SELECT json_group_array(json_array(region, fingerprint)) FROM regions WHERE fingerprint NOTNULL"
         )
         return dict(self.gather(query))
 
     def faults(self) -> dict[str, str]:
-        """Why each region that is set aside is, in the order of their names. Some may have no results."""
+        """The regions that are set aside, in order, each with the reason. Some may have no results."""
         query = f"SELECT region, CAST(value AS TEXT) FROM parts WHERE name = '{FAULT}' ORDER BY region"
         return dict(self._database.execute(query))
 
@@ -77,12 +75,12 @@ class Reader:
         return found
 
     def regions(self) -> list[str]:
-        """With those that have reports but no results here."""
+        """Every name, also of those that have reports but no results here."""
         return list(self.gather("SELECT json_group_array(region) FROM regions"))
 
     @property
     def is_copy(self) -> bool:
-        """Of what is kept in Kafka."""
+        """Whether the store only copies what is kept in Kafka, and so may lack some regions or days."""
         return bool(self._database.execute("SELECT 1 FROM notes WHERE key = ?", (KAFKA_ORIGIN,)).fetchone())
 
     def missing_days(self, region: str, days: int | None = None) -> int:
@@ -101,7 +99,7 @@ class Reader:
         return sum(held.get(str(dt.date.fromordinal(day)), -1) < revision for day, revision in published)
 
     def label_fields(self, regions: Sequence[str]) -> list[str]:
-        """Those by which any of `regions` is split."""
+        """The fields by which any of `regions` is split."""
         newest = (day for region in regions for day in self.estimates(region, 1))
         return sorted({field for day in newest for field in day.get("labels", ())})
 
@@ -110,35 +108,32 @@ class Reader:
         return any("measure" in day for region in regions for day in self.estimates(region, 1))
 
     def find_all(self, typed: str) -> list[str]:
-        """The series that someone means: one by its whole name, or all those of a region that is split."""
-        name = region_name(typed).casefold() if typed.strip() else typed
-        candidates = [each for each in self.fingerprints() if each.casefold().startswith(f"{name} [")]
-        newest = {each: self.estimates(each, 1)[0] for each in sorted(candidates)}
-        split = {each: day["region"] for each, day in newest.items() if day["region"].casefold() == name}
-        return [each for each in split if split[each] == typed] or list(split) or [self.find(typed)]
-
-    def find(self, typed: str) -> str:
-        """The region that someone means, who may have typed it in another case."""
-        name = region_name(typed) if typed.strip() else typed
-        regions = self.fingerprints()
-        if name in regions:
-            return name
-        alike = [region for region in regions if region.casefold() == name.casefold()]
-        if len(alike) == 1:
-            return alike[0]
-        alike = alike or [region for region in regions if name.casefold() in region.casefold()]
-        alike = alike[:3] or difflib.get_close_matches(name, regions)
+        """The series that someone means, who may have typed it in another case: all those of a region that is
+        split, or one by its whole name. Raises UnknownRegion, with a guess at what was meant."""
+        name, known = typed, sorted(self.fingerprints())
+        with suppress(ValueError):  # No region can have such a name, so it is not found below.
+            name = region_name(typed)
+        folded = name.casefold()
+        prefixed = (each for each in known if each.casefold().startswith(f"{folded} ["))
+        split = {each: self.estimates(each, 1)[0]["region"] for each in prefixed}
+        if found := [each for each in split if split[each].casefold() == folded]:
+            return [each for each in found if split[each] == typed] or found
+        alike = [each for each in known if each.casefold() == folded]
+        if name in alike or len(alike) == 1:
+            return [name] if name in alike else alike
+        alike = alike or [each for each in known if folded in each.casefold()]
+        alike = alike[:3] or difflib.get_close_matches(name, known)
         hint = f"did you mean {' or '.join(map(repr, alike))}?" if alike else "`rtstream show` lists them"
         raise UnknownRegion(f"there is no region {typed!r}; {hint}")
 
     def estimates(self, region: str, days: int | None = None) -> list[Json]:
         """The latest revisions of the last `days`, or of all, oldest first."""
-        return self._newest("json", region, days)
-
-    def counts(self, region: str, days: int) -> list[Json]:
-        """Of the same, only the `date` and the COUNT_FIELDS."""
-        rows = self._newest(f"json_object('date', date, 'fields', {COUNTS_SQL})", region, days)
-        return [{"date": row["date"], **dict(zip(COUNT_FIELDS, row["fields"], strict=True))} for row in rows]
+        estimates: list[Json] = self.gather(
+            "SELECT '[' || coalesce(group_concat(json), '') || ']'"
+            " FROM (SELECT json FROM estimates WHERE region = ? ORDER BY date DESC LIMIT ?)",
+            (region, days or -1),
+        )
+        return sorted(estimates, key=lambda estimate: estimate["date"])
 
     def past_forecasts(self, region: str) -> list[Json]:
         """Forecasts of a period's total whose outcome is known, oldest first."""
@@ -170,14 +165,18 @@ class Reader:
 
     def pooled(self, region: str) -> Json | None:
         """The last pooled message, if it was made from the region's present forecast."""
-        pooled = last_pooled(self._database, region)[1] if self._has_pooled else None
+        pooled = last_pooled(self._database, region)[1] if self._version >= 3 else None
         own = pooled and self.forecast(region)
         if pooled and own and (pooled["date"], pooled["forecast_revision"]) == (own["date"], own["revision"]):
             return pooled
         return None
 
-    def informed(self, region: str) -> Json | None:
-        """The same, unless it only repeats that forecast."""
+    def has_pooled(self) -> bool:
+        """Whether any region has ever been pooled."""
+        return self._version >= 3 and bool(self._database.execute("SELECT 1 FROM pooled").fetchone())
+
+    def pooled_with_others(self, region: str) -> Json | None:
+        """As `pooled`, but None if no other series informed it, so that it only repeats the forecast."""
         pooled = self.pooled(region)
         return pooled if pooled and pooled["informed_by"] else None
 
@@ -190,21 +189,13 @@ class Reader:
     def smoothed(self, region: str) -> Json | None:
         """The last smoothed message."""
         query = "SELECT json FROM smoothed WHERE region = ?"
-        row = self._database.execute(query, (region,)).fetchone() if self._has_smoothed else None
+        row = self._database.execute(query, (region,)).fetchone() if self._version >= 2 else None
         return orjson.loads(row[0]) if row else None
-
-    def _newest(self, value: str, region: str, days: int | None) -> list[Json]:
-        rows: list[Json] = self.gather(
-            "SELECT '[' || coalesce(group_concat(day), '') || ']'"
-            f" FROM (SELECT {value} AS day FROM estimates WHERE region = ? ORDER BY date DESC LIMIT ?)",
-            (region, days or -1),
-        )
-        return sorted(rows, key=lambda row: row["date"])
 
 
 @contextmanager
 def open_reader(folder: Path) -> Iterator[Reader]:
-    """Faults of the database, also those inside the block, become a UserError."""
+    """Errors of the database, also those inside the block, become a UserError."""
     try:
         with read_only(folder) as database:
             yield Reader(database, database.execute("PRAGMA user_version").fetchone()[0])

@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime as dt
-import io
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 from urllib.parse import quote
@@ -19,7 +18,7 @@ from streamer.messages.smoothed import Smoothed
 from streamer.support.text import file_stem
 from streamer.viewing import prepared_views
 from streamer.viewing.board import Board
-from streamer.viewing.exports import estimate_table, write_csv
+from streamer.viewing.exports import csv_text, estimate_table
 from streamer.viewing.overview import Overview, overviews
 from streamer.viewing.painter import Painter
 from streamer.viewing.ranking import SortKey, count_trends, label_values, labelled, matching, ranked
@@ -31,9 +30,7 @@ _ABSENT: dict[int | str, dict[str, Any]] = {404: {"description": "This instance 
 
 Name = Annotated[str, Query(description="The region's exact name.")]
 Days = Annotated[int | None, Query(ge=1, le=1_000_000, description="Only the newest days; by default all.")]
-Seasons = Annotated[
-    bool, Query(description="With the counts of the same weeks in up to three earlier years.")
-]
+Seasons = Annotated[bool, Query(description="With the same weeks' counts in up to three earlier years.")]
 T = TypeVar("T")
 
 
@@ -55,9 +52,7 @@ class RegionList(BaseModel):
     trends: dict[Trend, int] = Field(description="How many of those that match `label` have each trend.")
     matches: int = Field(description="Those that match `search`, `label` and `trend`.")
     regions: list[ListedRegion]
-    set_aside: int = Field(
-        description="How many regions cannot be computed, with or without earlier results."
-    )
+    set_aside: int = Field(description="How many regions cannot be computed, with or without older results.")
     faults: list[Fault] = Field(description=f"The first {_FAULTS_LISTED} of them by name, and why.")
 
 
@@ -73,17 +68,12 @@ class RegionDetail(BaseModel):
 def api(board: Board, painter: Painter, *, shared: bool) -> APIRouter:
     router = APIRouter()
 
-    def estimates_of(reader: Reader, name: str, days: int | None) -> list[Json]:
-        estimates = reader.estimates(name, days)
-        if not estimates:
-            raise UnknownRegion("this instance has no such region")
-        return estimates
-
     def check_held(name: str) -> None:
         with open_reader(board.folder) as reader:
-            estimates_of(reader, name, 1)
+            _estimates(reader, name, 1)
 
     async def prepared(function: Callable[..., T], name: str, *arguments: object) -> T:
+        """The result of one of `prepared_views`. The name is checked here, so that a wrong one gives 404."""
         await run_in_threadpool(check_held, name)
         return await painter.call(function, board.folder, name, *arguments)
 
@@ -120,9 +110,9 @@ def api(board: Board, painter: Painter, *, shared: bool) -> APIRouter:
     def region(name: Name, days: Days = None) -> dict[str, object]:
         """One region's smoothed Rt, its real-time estimates and its newest forecast."""
         with open_reader(board.folder) as reader:
-            estimates = estimates_of(reader, name, days)
-            overview = next(overviews(reader, [name]), None)
-            if overview is None:  # A view can read a region's results before its record.
+            estimates = _estimates(reader, name, days)
+            # `rtstream view` can receive a region's results before its record, which the overview needs.
+            if (overview := next(overviews(reader, [name]), None)) is None:
                 raise UnknownRegion("this instance has no such region")
             return {
                 "overview": overview,
@@ -136,15 +126,10 @@ def api(board: Board, painter: Painter, *, shared: bool) -> APIRouter:
     @router.get("/region.csv", response_class=_Csv, responses=_ABSENT)
     def region_csv(name: Name, days: Days = None) -> Response:
         """Its estimates, as `rtstream export estimates` writes them."""
-        text = io.StringIO()
         with open_reader(board.folder) as reader:
-            estimates = estimates_of(reader, name, days)
-            write_csv(
-                text,
-                estimate_table(estimates, list(estimates[0].get("labels", ())), "measure" in estimates[0]),
-            )
-            missing = reader.missing_days(name, days)
-        return _Csv(text.getvalue(), headers=_attachment(file_stem(name)) | {"Missing-Days": str(missing)})
+            estimates, missing = _estimates(reader, name, days), reader.missing_days(name, days)
+            text = csv_text(estimate_table(estimates, reader.label_fields([name]), reader.has_values([name])))
+        return _Csv(text, headers=_attachment(file_stem(name)) | {"Missing-Days": str(missing)})
 
     @router.get("/smoothed.csv", response_class=_Csv, responses=_ABSENT)
     async def smoothed_csv(name: Name, days: Days = None) -> Response:
@@ -176,6 +161,12 @@ class _Csv(Response):
 
 class _Svg(Response):
     media_type = "image/svg+xml"
+
+
+def _estimates(reader: Reader, name: str, days: int | None) -> list[Json]:
+    if not (estimates := reader.estimates(name, days)):
+        raise UnknownRegion("this instance has no such region")
+    return estimates
 
 
 def _attachment(stem: str) -> dict[str, str]:

@@ -3,13 +3,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from streamer.state.store import DATABASE
+from streamer.state.store import DATABASE, read_only
 from streamer.support.errors import UserError
 from streamer.viewing.board import Board
-from streamer.viewing.overview import NextWeek, Range
+from streamer.viewing.overview import NextWeek, Range, overviews
 from streamer.viewing.ranking import matching, ranked
-from streamer.viewing.reader import open_reader
-from tests.made_up import date, estimate, forecast, save, update
+from streamer.viewing.reader import Reader, UnknownRegion, open_reader
+from tests.made_up import date, estimate, forecast, own_periods, save, totals, update
 
 
 def overview_of(store, estimates, forecasts=()):
@@ -61,6 +61,28 @@ def test_the_board_follows_commits_and_only_commits(store):
     after = board.regions()
     assert [row.rt.median for row in after] == [1.0, 2.0] + [1.0] * 598
     assert after[0] is before[0]
+
+
+def test_more_daily_and_weekly_regions_take_no_more_queries(store):
+    weekly = [update(totals(name, [70, 80]), [own_periods(forecast(name, 14), 7)]) for name in "ABC"]
+    save(store, *weekly, *(update([estimate(name)], [forecast(name)]) for name in "XYZ"))
+
+    def read(names):
+        queries = []
+        with read_only(store.folder) as database:
+            database.set_trace_callback(queries.append)
+            found = {(row.rhythm, row.next_period.median) for row in overviews(Reader(database), names)}
+        return found, len(queries)
+
+    assert read(list("AX"))[0] == {("week", 500), ("day", 707)}
+    assert read(list("ABCXYZ")) == read(list("AX"))
+
+
+@pytest.mark.parametrize("typed", ["", " ", "\N{ZERO WIDTH SPACE}", "__debezium_unavailable_value"])
+def test_a_name_that_no_region_can_have_is_unknown_like_any_other(store, typed):
+    save(store, update([estimate("A")]))
+    with open_reader(store.folder) as reader, pytest.raises(UnknownRegion, match="there is no region"):
+        reader.find_all(typed)
 
 
 def test_search_ignores_case_accents_and_the_order_of_words(store):

@@ -1,10 +1,16 @@
 import datetime as dt
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from streamer.cli import app
+from streamer.state.store import DATABASE
 from streamer.viewing.history import whole_smoothed
 from streamer.viewing.reader import open_reader
+from tests.commands import rtstream
 from tests.running import Folder, report
 
 DAYS = 330
@@ -43,6 +49,19 @@ def test_every_day_is_smoothed_close_to_the_truth_however_the_reports_came(repor
     bounds = np.log([[day["rt"][end] for end in ("lo95", "hi95")] for day in days[14:-14]])
     assert np.abs(np.diff(bounds, axis=0)).max() < 2 * 0.008
     assert history(tmp_path / "in parts", [reports[:150], reports[150:]], 200)[0] == days[-200:]
+
+
+def test_a_damaged_ledger_shortens_its_own_history_and_stops_no_export_or_bulletin(reports, tmp_path):
+    folder = Folder(tmp_path)
+    folder.append([each | {"region": name} for name in "AB" for each in reports[:130]])
+    folder.run(particles="4x8", horizon=0, generation_interval=SHARES)
+    with closing(sqlite3.connect(folder.state / DATABASE)) as database, database:
+        database.execute("UPDATE parts SET value = zeroblob(99) WHERE region = 'A' AND name = 'ledger/0'")
+    export = CliRunner().invoke(app, ["export", "smoothed", "--state", folder.state], catch_exceptions=False)
+    assert (export.stdout.count("\nA,"), export.stdout.count("\nB,")) == (120, 130)
+    assert "'A' is cut short, since a stored ledger is damaged" in export.stderr
+    rtstream("report", "--state", folder.state, "-o", tmp_path / "bulletin.html")
+    assert (tmp_path / "bulletin.html").read_text().count("<img") == 2
 
 
 @pytest.mark.parametrize("seed", range(3))
