@@ -71,8 +71,8 @@ def create_app(settings: Settings, monitor: Monitor, painter: Painter) -> FastAP
     return app
 
 
-def _verdict(passes: bool, fault: str) -> Response:
-    return PlainTextResponse("ok\n") if passes else PlainTextResponse(f"{fault}\n", 503)
+def _verdict(passes: bool, failure: str) -> Response:
+    return PlainTextResponse("ok\n") if passes else PlainTextResponse(f"{failure}\n", 503)
 
 
 def serve_until(done: threading.Event, listener: socket.socket, settings: Settings, monitor: Monitor) -> None:

@@ -46,6 +46,7 @@ function rtPanel({ periods, smoothed, dated_by: datedBy, rt_limits: limits }, fr
   const panel = new Panel({ ...frame, id: "rt", title, height: 190, limits, format: (value) => +value.toFixed(2) + "" });
   const lead = smoothed.length ? smoothed : periods;
   const median = (row) => row.rt.median;
+  // With the day before the first partial one, so that the dotted line joins the solid one.
   const isPartial = (row, n) => row.partial || smoothed[n + 1]?.partial;
   panel.line("threshold", "", [0, 1], () => 1, (end) => frame.dates[end]);
   panel.line("rt", datedBy ? "smoothed" : "median", lead, (row) => (row.partial ? null : median(row)));
@@ -126,6 +127,7 @@ function pastPanel({ rhythm, measure, is_pooled: isPooled, past_forecasts: past 
   return panel.readOut(stops, stops.at(-1)[0]);
 }
 
+// As a fan, for days; otherwise as a box for each week or month.
 function drawForecasts(panel, rows, asFan, label = "forecast") {
   const [median, medians] = [(row) => row.median, rows.filter((row) => row.median !== null)];
   if (asFan) panel.line("forecast dashed", label, medians, median);

@@ -9,6 +9,7 @@ const REFRESH_MS = 2000;
 const PATIENCE_MS = 20_000;
 const sideBySide = matchMedia("(min-width: 1100px)");
 const view = { search: "", label: [], trend: "", sort: "trend", reverse: false, offset: 0 };
+// The choices of how many days to chart, in each rhythm. 0 is all of them.
 const SPANS = {
   day: [["8 weeks", 56], ["6 months", 182], ["All", 0]],
   week: [["6 months", 182], ["2 years", 728], ["All", 0]],
@@ -30,6 +31,7 @@ async function get(route, query) {
   return response.json();
 }
 
+// A click starts a refresh while another may be waiting for its answers. Only the latest one draws.
 async function refresh() {
   clearTimeout(timer);
   const turn = ++latestRefresh;
@@ -99,14 +101,14 @@ function draw(list, name, detail) {
   whenChanged("faults", [list.set_aside, list.faults], drawFaults);
   whenChanged("labels", [list.labels], (labels) => drawLabelFilters(labels, view.label, (label) => change({ label })));
   whenChanged("list", [list, view, name], drawList);
-  whenChanged("layout", [name], lay);
+  whenChanged("layout", [name], showPane);
   if (!name) return;
   whenChanged("region", [name, detail, list.newest_report], drawRegion);
   if (detail) whenChanged("spans", [detail.overview.rhythm], drawSpans);
 }
 
 // A narrow screen shows the list or the region, and comes back to the same place in the list.
-function lay(name) {
+function showPane(name) {
   clearCharts();
   drawPeriods(null);
   delete drawn.charts;

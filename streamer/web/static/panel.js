@@ -5,6 +5,7 @@ import { DAY_MS, day, element, shape } from "./words.js";
 const [LEFT, RIGHT, TOP, BOTTOM] = [52, 10, 6, 20];
 const TICK_ROOM = 62;
 
+// Positions along the axis of dates, called `when` below, are days since 1970.
 export const time = (date) => Date.parse(date) / DAY_MS;
 export const middle = (row) => (time(row.start ?? row.date) + time(row.date)) / 2;
 
@@ -26,6 +27,7 @@ export class Panel {
 
   y(value) {
     const [low, high] = this.limits;
+    // A value far off the chart is brought nearer, to keep its coordinate small. `marks` clips it either way.
     const share = Math.max(Math.min((value - low) / (high - low), 10), -10);
     return TOP + (1 - share) * (this.height - TOP - BOTTOM);
   }
@@ -44,7 +46,7 @@ export class Panel {
     this.#add(`${className} area`, label, steps.join(""));
   }
 
-  // Each as wide as `share` of its period.
+  // A box from `low` to `high` for each row, as wide as `share` of the row's period.
   boxes(className, label, rows, low, high, share = 0.8) {
     const steps = rows.map((row) => {
       const half = (share * (time(row.date) - time(row.start) + 1)) / 2;
@@ -64,7 +66,8 @@ export class Panel {
     this.legend.append(element("span", {}, element("i", { className: `sign ${className}` }, sign), label));
   }
 
-  // `stops` are [when, words], oldest first. It starts at the one nearest to `first`.
+  // Adds the cursor, which the pointer and the keys move among `stops`. Those are [when, words], oldest first.
+  // It starts at the one nearest to `first`.
   readOut(stops, first) {
     const cursor = shape("line", { class: "cursor", y1: TOP, y2: this.height - BOTTOM });
     this.svg.append(cursor);
@@ -151,6 +154,7 @@ function roundValues(low, high, most) {
 function roundDates(first, last, most) {
   const days = Array.from({ length: Math.floor(last) - Math.ceil(first) + 1 }, (_, n) => Math.ceil(first) + n);
   const weeks = [1, 2].find((n) => days.length / (7 * n) <= most);
+  // Day 4 was the first Monday of 1970.
   if (weeks) return days.filter((when) => (when - 4) % (7 * weeks) === 0).map((when) => [when, day(when * DAY_MS)]);
   const months = [1, 2, 3, 6, 12, 24, 60, 120, 600].find((n) => days.length / (30.4 * n) <= most);
   return days

@@ -67,10 +67,11 @@ export function day(date, extra = {}) {
 }
 
 export const DAY_MS = 86_400_000;
+// The fewest days that a period can have.
 export const PERIOD_DAYS = { day: 1, week: 7, month: 28 };
 export const daysBetween = (earlier, later) => Math.floor((new Date(later) - new Date(earlier)) / DAY_MS);
 
-// Whole periods, as in "3 weeks".
+// So many days in whole periods, as in "3 weeks". The 3 extra days let February count as a month.
 export const duration = (days, rhythm) =>
   plural(Math.floor(rhythm === "month" ? (days + 3) / 30.4 : days / PERIOD_DAYS[rhythm]), rhythm);
 
@@ -84,7 +85,8 @@ export function periodName({ start, date }, rhythm, withYear = false) {
   return isMonth ? day(date, { day: undefined, month: "long", year: "numeric" }) : `${day(start)} to ${day(date, year)}`;
 }
 
-// In words, or "" if it is not. A day or two, as over a weekend, does not count, nor less than its own period.
+// How far a region's last report is behind the newest of any, in words, or "" if it is up to date. A lag of a day
+// or two, as over a weekend, does not count, nor one shorter than the region's own week or month.
 export function behind(region, newestReport) {
   const days = region.last_report ? daysBetween(region.last_report, newestReport) : 0;
   return days >= Math.max(3, PERIOD_DAYS[region.rhythm]) ? `${duration(days, region.rhythm)} behind` : "";
@@ -110,7 +112,7 @@ export function flagLabels(flags) {
   });
 }
 
-// A list repeats its key.
+// The address of a route. A list in `query` repeats its key, and an empty, false or zero value is left out.
 export function api(route, query) {
   const pairs = Object.entries(query).flatMap(([key, values]) => [values].flat().map((value) => [key, value]));
   return `api/v1/${route}?${new URLSearchParams(pairs.filter(([, value]) => value))}`;
