@@ -11,6 +11,6 @@ def read_chart(reader: Reader, name: str, days: int | None = None, *, seasons: b
     estimates = reader.estimates(name, None if seasons or not days else days + RHYTHM_DAYS)
     smoothed = whole_smoothed(reader, name, days and days + PERIOD_DAYS["month"])
     # A pooled forecast has no single days, so the chart of a daily feed shows its own.
-    pooled = reader.pooled_with_others(name) if rhythm_of(estimates) != "day" else None
+    pooled = reader.informed(name) if rhythm_of(estimates) != "day" else None
     forecast, past = pooled or reader.forecast(name), reader.past_forecasts(name)
     return chart_of(estimates, forecast, smoothed, past, days=days, seasons=seasons)

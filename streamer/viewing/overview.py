@@ -112,7 +112,7 @@ def overviews(reader: Reader, regions: Sequence[str]) -> Iterator[Overview]:
 
 def _overviews(reader: Reader, regions: Sequence[str]) -> list[Overview]:
     rows, has_pooled = read_rows(reader, regions), reader.has_pooled()
-    return [_overview(row, reader.pooled_with_others(row["region"]) if has_pooled else None) for row in rows]
+    return [_overview(row, reader.informed(row["region"]) if has_pooled else None) for row in rows]
 
 
 def _overview(row: Json, pooled: Json | None) -> Overview:

@@ -175,7 +175,7 @@ class Reader:
         """Whether any region has ever been pooled."""
         return self._version >= 3 and bool(self._database.execute("SELECT 1 FROM pooled").fetchone())
 
-    def pooled_with_others(self, region: str) -> Json | None:
+    def informed(self, region: str) -> Json | None:
         """As `pooled`, but None if no other series informed it, so that it only repeats the forecast."""
         pooled = self.pooled(region)
         return pooled if pooled and pooled["informed_by"] else None
