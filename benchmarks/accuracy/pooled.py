@@ -27,7 +27,9 @@ def hub_score(hub: Path, settings: Settings) -> None:
     given = {"horizon": 28, "smoothed": False} | needed | settings
     estimation = EstimationSettings(**given | _SIGNALS)
     issued = defaultdict(dict)
-    for update in replay_pooled(estimation, _reports(hub, estimation.measure.field), is_monthly=False):
+    for update in replay_pooled(
+        estimation, _reports(hub, estimation.measure.field), is_monthly=False, shifts={}
+    ):
         for kind, messages in enumerate((update.pooled, update.forecasts)):
             for each in (orjson.loads(json) for _, json in messages):
                 for period in each.get("periods", ()) if each["labels"]["signal"] == "target" else ():

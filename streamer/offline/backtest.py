@@ -60,6 +60,7 @@ class Backtest:
         # total, on whether the feed is weekly.
         self._votes_for_monthly: Counter[str] = Counter()
         self._votes_for_weekly = 0
+        self._shifts: dict[str, dt.timedelta] = {}
         self.rejections = Rejections()
         self.regions_without_vintages = 0
         self.unscored = 0
@@ -104,7 +105,7 @@ class Backtest:
             given.setdefault("horizon", MONTHLY_HORIZON_DAYS if period == "month" else WEEKLY_HORIZON_DAYS)
         settings = EstimationSettings(**given | {"smoothed": False})
         if self._pool:
-            yield from replay_pooled(settings, self._feeds(regions), period == "month")
+            yield from replay_pooled(settings, self._feeds(regions), period == "month", self._shifts)
             return
         engine, at_once = Engine(settings, _NothingStored()), min(4 * settings.workers, settings.max_regions)
         for first in range(0, len(regions), at_once):
@@ -118,7 +119,9 @@ class Backtest:
         rows = self._spool.execute(query, (region,))
         items = (receive(json, source, self._settings.split_by) for source, json in rows)
         received = [item for item in items if isinstance(item, Received)]
-        return _ending_on_saturdays(_in_vintages(without_removed(received)))
+        received = _in_vintages(without_removed(received))
+        shift = self._shifts[region] = _days_after_saturday(received)
+        return [_with(item, date=item.report.date - shift) for item in received]
 
     def _score(self, update: Update) -> list[Result]:
         self.rejections.add(update.rejected)
@@ -190,13 +193,11 @@ def _in_vintages(received: list[Received]) -> list[Received]:
     return sorted(dated, key=lambda item: item.report.as_of or dt.date.min)
 
 
-def _ending_on_saturdays(received: list[Received]) -> list[Received]:
-    """Weekly totals are moved by a few days if need be, since only weeks to a Saturday are forecast."""
+def _days_after_saturday(received: list[Received]) -> dt.timedelta:
+    """How far a series of weekly totals is moved back, since only weeks to a Saturday are forecast."""
     weekdays = [report.date.weekday() for report, _ in received if report.days == 7]
-    if 2 * len(weekdays) <= len(received):
-        return received
-    shift = dt.timedelta((statistics.mode(weekdays) - calendar.SATURDAY) % 7)
-    return [_with(item, date=item.report.date - shift) for item in received]
+    is_weekly = 2 * len(weekdays) > len(received)
+    return dt.timedelta((statistics.mode(weekdays) - calendar.SATURDAY) % 7 if is_weekly else 0)
 
 
 def _with(item: Received, **fields: dt.date | None) -> Received:

@@ -4,7 +4,7 @@ import calendar
 import datetime as dt
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from streamer.engine.engine import Engine
@@ -16,14 +16,23 @@ from streamer.state.store import open_store
 
 
 def replay_pooled(
-    settings: EstimationSettings, received: Sequence[Received], is_monthly: bool
+    settings: EstimationSettings,
+    received: Sequence[Received],
+    is_monthly: bool,
+    shifts: Mapping[str, dt.timedelta],
 ) -> Iterator[Update]:
-    """For each region, one update with its whole record and all its forecasts, own and pooled."""
-    # Pooling reads from a store, so unlike a plain backtest this one needs a real store, if a temporary one.
+    """For each region, one update with its whole record and all its forecasts, own and pooled.
+
+    Each series' dates have been moved back by its shift. It takes its turn by its true dates, or its peers
+    would see days that were still to come.
+    """
     steps = defaultdict(list)
     for item in received:
-        steps[item.report.as_of or _period_end(item.report.date, is_monthly)].append(item)
+        report = item.report
+        shift = shifts.get(report.series, dt.timedelta())
+        steps[report.as_of or _period_end(report.date, is_monthly) + shift].append(item)
     whole: dict[str, Update] = {}
+    # Pooling reads from a store, so unlike a plain backtest this one needs a real store, if a temporary one.
     with tempfile.TemporaryDirectory() as folder, open_store(Path(folder)) as store:
         engine, pool = Engine(settings, store), Pool(store)
         for step in sorted(steps):

@@ -224,3 +224,22 @@ def test_a_file_that_cannot_be_scored_is_an_error_that_says_why(tmp_path, feed, 
 def test_a_region_that_cannot_be_computed_is_an_error_and_not_a_gap_in_the_scores():
     with pytest.raises(UserError, match="'A' cannot be computed"):
         results(wave(50, population=30), model="sir", model_options={"I0": 40})
+
+
+def test_a_peer_whose_weeks_end_later_shows_nothing_of_the_days_to_come():
+    def pooled_scores(last_friday):
+        counts = np.random.default_rng(0).poisson(300 * np.exp(np.sin(np.arange(30) / 3)), (4, 30))
+        counts[3, -2] = last_friday
+        feed = [
+            report(FIRST_SATURDAY + 7 * week + 6 * (region == "D"), int(count), region=region, days=7)
+            for region, own in zip("ABCD", counts, strict=True)
+            for week, count in enumerate(own[:-1] if region == "D" else own)
+        ]
+        with closing(sqlite3.connect("")) as spool:
+            job = Backtest(Settings(**SMALL | {"horizon": 7}), spool, pool=True)
+            job.add(receive(json.dumps(each).encode(), "feed") for each in feed)
+            return [(each.score, each.pooled) for own in job.results() for each in own if each.region != "D"]
+
+    scores = pooled_scores(last_friday=30)
+    assert all(own != pooled for own, pooled in scores)
+    assert scores == pooled_scores(last_friday=3000)
