@@ -43,7 +43,9 @@ def number_in(estimate: Message) -> float | None:
 def own_count(day: Message) -> float | None:
     """A day's number, unless a total replaced it or it is a rolling total that was passed over."""
     number = number_in(day)
-    return None if number and ("deferred" in day["flags"] or "missing" in day["flags"]) else number
+    # A silent day is `deferred` too. If a few of its cases came all the same, the filter weighed them.
+    is_replaced = "deferred" in day["flags"] and day.get("log_likelihood") is None
+    return None if number and (is_replaced or "missing" in day["flags"]) else number
 
 
 def rhythm_of(estimates: Sequence[Message]) -> Rhythm:

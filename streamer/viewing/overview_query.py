@@ -13,6 +13,9 @@ from streamer.viewing.reader import Json, Reader
 
 _PLAINLY_DAILY = 3
 """A feed with so many reports in its last 7 days is daily, so its earlier days need not be read."""
+_DAY_FIELDS = ("cases", "value", "measure", "flags", "log_likelihood")
+"""What `filter_state.data.rhythm` needs of an estimate to add up days."""
+_DAY_PATHS = ", ".join(f"'$.{name}'" for name in _DAY_FIELDS)
 _MESSAGE = "CAST(json AS TEXT)"
 _OWN_ESTIMATES = "estimates WHERE region = newest.region"
 
@@ -22,7 +25,7 @@ SELECT json_group_array(json_object(
     'region', region,
     'newest', json({_MESSAGE}),
     'days', json((
-        SELECT json_group_object(date, json_extract({_MESSAGE}, '$.cases', '$.value', '$.measure', '$.flags'))
+        SELECT json_group_object(date, json_extract({_MESSAGE}, {_DAY_PATHS}))
         FROM {_OWN_ESTIMATES} AND date > date(newest.date, (
             SELECT iif(count(*) >= {_PLAINLY_DAILY}, '-7 days', '-{RHYTHM_DAYS} days')
             FROM {_OWN_ESTIMATES} AND date > date(newest.date, '-7 days')
@@ -65,12 +68,12 @@ FROM estimates AS newest WHERE rowid IN (
 
 def read_rows(reader: Reader, regions: Sequence[str]) -> list[Json]:
     """One for each region that has estimates. Its `days` are the newest, oldest first, and hold only their
-    date, number and flags."""
+    date and `_DAY_FIELDS`."""
     query = _QUERY.format(placeholders=",".join("?" * len(regions)), outcomes=reader.outcomes)
     rows: list[Json] = reader.gather(query, regions)
     for row in rows:
         row["days"] = [
-            {"date": date, "cases": cases, "value": value, "measure": measure, "flags": flags}
-            for date, (cases, value, measure, flags) in sorted(row["days"].items())
+            dict(zip(_DAY_FIELDS, values, strict=True), date=date)
+            for date, values in sorted(row["days"].items())
         ]
     return rows

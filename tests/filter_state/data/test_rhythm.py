@@ -1,7 +1,8 @@
 import pytest
 
-from filter_state.data.rhythm import periods_of, rhythm_of
+from filter_state.data.rhythm import periods_of, rhythm_of, total_of
 from tests.made_up import date, estimate, totals
+from tests.running import published_by, report
 
 MONTHS = totals("A", [310, 300, 310], [31, 30, 31], first=-1)  # March to May
 
@@ -42,3 +43,13 @@ def test_a_hidden_total_is_a_report_without_a_count():
     days[-1] |= {"cases": None, "flags": ["suppressed"]}
     last = periods_of(days, rhythm_of(days))[-1]
     assert (last["start"], last["cases"], last["flags"]) == (str(date(8)), None, ["suppressed"])
+
+
+def test_a_total_has_a_silent_days_few_cases_and_none_that_another_total_replaced():
+    counts = [1000] * 7 + [2000, *[1000] * 5, 0] * 6
+    counts[-1] = 40
+    feed = [report(n, count) for n, count in enumerate(counts)]
+    feed.append(report(len(counts) - 3, 2100, days=2))
+    week = published_by(feed, model="surveillance", particles=None).estimates[-7:]
+    assert [day["cases"] for day in week if "deferred" in day["flags"]] == [1000, 40]
+    assert total_of(week) == 7140

@@ -32,7 +32,8 @@ def test_each_panel_draws_the_published_numbers():
 
 
 def test_the_mean_of_rolling_totals_counts_each_case_once():
-    days = [estimate("A", day, cases=700, flags=["deferred"] if day % 7 else []) for day in range(9)]
+    passed_over = {"flags": ["deferred"], "log_likelihood": None}
+    days = [estimate("A", day, cases=700) | (passed_over if day % 7 else {}) for day in range(9)]
     assert lines(plot_region(days).axes[1])["7-day mean"].get_ydata() == pytest.approx([100] * 3)
 
 

@@ -65,7 +65,8 @@ def test_a_feed_that_reads_zero_on_saturdays_is_scored_as_reported(store):
 
 
 def test_rolling_totals_count_each_case_once(store):
-    rolling = {day: {"cases": 700, "flags": ["deferred"] if day % 7 else []} for day in range(8)}
+    passed_over = {"flags": ["deferred"], "log_likelihood": None}
+    rolling = {day: {"cases": 700} | (passed_over if day % 7 else {}) for day in range(8)}
     one_week(store, rolling)
     assert coverage(store) == Coverage(1, 1, 1)
     save(store, update([estimate("A", 8, cases=700, flags=["missing"])]))

@@ -27,6 +27,12 @@ def test_an_overview_sums_up_the_last_seven_days(store):
     assert (overview.recent_flags, overview.low_ess_days) == (("low_ess", "missing"), 2)
 
 
+def test_an_overview_counts_the_few_cases_of_a_silent_day(store):
+    days = [estimate("A", day, cases=1000) for day in range(6)]
+    overview = overview_of(store, [*days, estimate("A", 6, cases=40, flags=["deferred"])])
+    assert overview.cases_7_days == 6040
+
+
 def test_a_region_without_a_count_has_none_rather_than_zero(store):
     overview = overview_of(store, [estimate("A", cases=None)])
     assert (overview.last_report, overview.cases_7_days, overview.next_week) == (None, None, None)
