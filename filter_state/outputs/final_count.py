@@ -34,6 +34,10 @@ def final_counts(key: int, model: Model, particles: Particles, day: Day, like: D
     scratch = particles._replace(states=particles.states.copy())  # `observe` may write to the states.
     measure = measure_of(model)
     predicted = model.observe(fold(key, 0), scratch, like or day) * (1 if measure.is_averaged else day.span)
+    if day.span > 1 and model.inner_filters:
+        # The default model predicts a total's last day, which in a rise is above the mean of its days.
+        growth_rates = model.indicators(particles, day)[2]
+        predicted = predicted * np.exp(-np.outer(growth_rates, np.arange(day.span))).mean(axis=1)
     is_count, scale = measure is Measure.COUNT, 1.0
     if not is_count and (size := max(day.reported, float(predicted.mean()))):
         scale = _PSEUDO_CASES / size

@@ -3,9 +3,10 @@ import pytest
 from scipy import stats
 
 from filter_state.data.day import Day
-from filter_state.inference.nested import FilterConfig, init, sample
+from filter_state.inference.nested import FilterConfig, init, sample, step
 from filter_state.kernels.random import key_for, poissons
 from filter_state.models.protocol import Model, Parameter
+from filter_state.models.surveillance import Surveillance
 from filter_state.outputs.final_count import final_counts
 from filter_state.outputs.forecast import forecast
 from tests.filter_state.data.nowcast.feeds import MONDAY
@@ -77,6 +78,21 @@ def test_a_count_far_below_the_prediction_may_be_low_or_late():
 def test_a_count_that_will_be_revised_downward_ends_below_itself():
     low, high = np.quantile(draws(1000, provisional(1300, 1.3, excess=0.3)), [0.025, 0.975])
     assert 950 < low < 1000 < high < 1050
+
+
+@pytest.mark.parametrize("growth", [-0.05, 0.05])
+def test_a_total_is_predicted_from_all_its_days_and_not_from_the_last(growth):
+    totals = np.rint(30_000 * np.exp(7 * growth * np.arange(-11, 1)))
+    days = [Day(MONDAY + n, totals[n // 7], 7) if n % 7 == 6 else Day(MONDAY + n, span=0) for n in range(84)]
+    days[-1] = days[-1]._replace(
+        doubt=0.01, reported=24_000.0, completeness=0.8, completeness_variance=0.0064
+    )
+    config = FilterConfig(Surveillance(), *Surveillance.layers)
+    state = init(config, key_for(0), days[0])
+    for day in days:
+        state, info = step(config, state, day)
+    final = final_counts(key_for(1), config.model, info.posterior, days[-1])
+    assert np.median(final) == pytest.approx(30_000, rel=0.02)
 
 
 def test_a_weekly_forecast_carries_the_nowcasts_of_its_days():
