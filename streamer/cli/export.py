@@ -10,7 +10,7 @@ import typer
 
 from streamer.cli.choosing import chosen_series
 from streamer.cli.flags import with_settings
-from streamer.cli.options import LABELS, REGIONS, number_option, output_option
+from streamer.cli.options import LABELS, REGIONS, number_option, output_option, parse_date
 from streamer.cli.output import format_of, write_table
 from streamer.settings import Settings
 from streamer.support.errors import UserError
@@ -29,7 +29,7 @@ def _flag(help: str, *names: str, **options: Any) -> Any:
     return typer.Option(*names, help=help, rich_help_panel="Only for forecasts and pooled", **options)
 
 
-_DATE = {"formats": ["%Y-%m-%d"], "metavar": "YYYY-MM-DD"}
+_DATE = {"parser": parse_date, "metavar": "YYYY-MM-DD"}
 _WHAT = typer.Argument(help="estimates or smoothed as a tidy table; forecasts or pooled as a hubverse one.")
 _TARGET = _flag("Such as 'wk inc case', the default. {FIELD} is a label's value.", metavar="NAME")
 _TASK_ID = _flag("With --hub: for a column such as age_group. May be repeated.", metavar="NAME=VALUE")
@@ -48,11 +48,11 @@ def export(
     periods: Annotated[bool, _flag("Of a weekly or monthly feed's own periods.", "--periods")] = False,
     samples: Annotated[bool, _flag("Sample paths as well.", "--samples")] = False,
     locations: Annotated[Path | None, _flag("A hub's locations file, for its codes.", metavar="FILE")] = None,
-    reference_date: Annotated[dt.datetime | None, _flag("The date of horizon 0.", **_DATE)] = None,
+    reference_date: Annotated[dt.date | None, _flag("The date of horizon 0.", **_DATE)] = None,
     target: Annotated[str | None, _TARGET] = None,
     hub: Annotated[Path | None, _flag("Only what this clone of a hub takes.", metavar="FOLDER")] = None,
     task_id: Annotated[list[str] | None, _TASK_ID] = None,
-    horizon_zero: Annotated[dt.datetime | None, _HORIZON_ZERO] = None,
+    horizon_zero: Annotated[dt.date | None, _HORIZON_ZERO] = None,
     *,
     settings: Settings,
 ) -> None:
@@ -75,8 +75,7 @@ def export(
         raise UserError("--task-id and --horizon-zero are for `rtstream export forecasts --hub FOLDER`")
     with open_reader(settings.state) as reader:
         names = _with_labels(reader, chosen_series(reader, region, settings.state)[0], label or [])
-        dates = _date(reference_date), _date(horizon_zero)
-        request = Request(target, samples, locations, *dates, _pairs(task_id or []))
+        request = Request(target, samples, locations, reference_date, horizon_zero, _pairs(task_id or []))
         if what == "estimates":
             _warn_if_short(reader, names if region or label else reader.regions(), days)
             estimates = (day for name in names for day in reader.estimates(name, days))
@@ -106,10 +105,6 @@ def _latest(reader: Reader, names: list[str], what: str) -> dict[str, Json | Non
     if alone := sum(not each["informed_by"] for each in held.values()):
         log.warning("%s of these are the series' own forecasts, for want of peers or history", f"{alone:,}")
     return dict(held)
-
-
-def _date(moment: dt.datetime | None) -> dt.date | None:
-    return moment.date() if moment else None
 
 
 def _pairs(task_ids: list[str]) -> dict[str, str]:

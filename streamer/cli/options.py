@@ -27,10 +27,10 @@ def number_option(help: str, least: int = 1, most: int | None = 1_000_000) -> An
 
 
 def date_option(help: str, *names: str) -> Any:
-    return typer.Option(*names, parser=_date, metavar="YYYY-MM-DD", help=help)
+    return typer.Option(*names, parser=parse_date, metavar="YYYY-MM-DD", help=help)
 
 
-def _date(text: str) -> dt.date:
+def parse_date(text: str) -> dt.date:
     try:
         return dt.datetime.strptime(text, "%Y-%m-%d").date()
     except ValueError:

@@ -20,7 +20,9 @@ _WIDTH = 900
 @with_settings("state")
 def plot(
     region: Annotated[str, typer.Argument(help="The region's name.")],
-    output: Annotated[Path | None, output_option("A .png or .svg file; by default REGION.png.")] = None,
+    output: Annotated[
+        Path | None, output_option("A .png or .svg file; by default a .png named after the region.")
+    ] = None,
     days: Annotated[int | None, number_option("Only the newest days; by default all.")] = None,
     seasons: Annotated[bool, SEASONS] = False,
     *,

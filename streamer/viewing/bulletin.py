@@ -53,6 +53,10 @@ class SeriesEntry:
     assumptions: str
 
     @property
+    def is_provisional(self) -> bool:
+        return "provisional" in self.now.recent_flags
+
+    @property
     def changed_trend(self) -> bool:
         return self.before is not None and self.before["trend"] != self.now.trend
 
@@ -119,8 +123,10 @@ def _entry(reader: Reader, now: Overview, newest: dt.date | None) -> SeriesEntry
 def _quirks(periods: list[Json], rhythm: str, measure: Measure) -> list[str]:
     number = "count" if measure is Measure.COUNT else "value"
     found = Counter(flag for period in periods for flag in period["flags"])
+    latest = {flag: _day(date_of(period)) for period in periods for flag in period["flags"]}
     quirks = [
-        f"{found[flag]} of the last {len(periods)} {rhythm}s had {words.format(number=number)}."
+        f"{found[flag]} of the last {len(periods)} {rhythm}s had {words.format(number=number)} "
+        f"({'latest: ' * (found[flag] > 1)}{latest[flag]})."
         for flag, words in _QUIRKS.items()
         if found[flag]
     ]

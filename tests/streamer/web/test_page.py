@@ -11,7 +11,7 @@ from streamer.messages.update import Update
 from streamer.state.record import FAULT
 from tests.commands import rtstream
 from tests.live import YESTERDAY, Daemon, eventually, program, reports
-from tests.made_up import AWKWARD_NAMES, estimate, forecast, own_periods, save, smoothed, totals, update
+from tests.made_up import AWKWARD_NAMES, date, estimate, forecast, own_periods, save, smoothed, totals, update
 
 pytestmark = pytest.mark.xdist_group("page")
 
@@ -218,8 +218,11 @@ def test_the_report_stands_alone_and_does_not_call_a_stale_region_growing(page, 
     assert page.texts("#changes li") == [f"{markup}: from not changing to growing."]
     assert page.texts("td")[4:6] == ["500", "400"]
     assert page.texts(".quirks") == [
-        "The data. 1 of the last 2 weeks had a count far from what was expected."
+        f"The data. 1 of the last 2 weeks had a count far from what was expected ({date(14):%-d %b %Y})."
     ]
+    text = " ".join(page.texts("body")[0].split())
+    assert "The probability that Rt was above 1 is 50%." in text
+    assert "Still being revised" not in text
     assert page.texts("#coverage")[0].startswith("Of 1 total forecast one week ahead, 1")
     assert "a mean of 2.0 days between infections" in "".join(page.texts("#assumptions li"))
     assert page.run("return [...document.images].map(image => image.naturalWidth > 0)") == [True]
