@@ -1,6 +1,9 @@
 """Looks for damage in the store, and changes nothing.
 
 A record's parts have checksums. Stored results have none, but the record has a fingerprint of each.
+
+The queries cast what they read, because damage can change a value's type, and text that is not UTF-8 would
+make the whole query fail.
 """
 
 import datetime as dt
@@ -31,13 +34,14 @@ class Inspection:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
         tables = _layout(database)
-        self._kinds = [kind for kind in RESULT_KINDS if kind.table in tables]  # An old format has fewer.
+        self._kinds = [kind for kind in RESULT_KINDS if kind.table in tables]  # An old store has fewer.
         origin = database.execute("SELECT value FROM notes WHERE key = ?", (KAFKA_ORIGIN,)).fetchone()
         self.origin: str | None = origin[0] if origin else None
         """The Kafka topic that the store is a copy of, if any."""
         self._is_copy = origin is not None
 
     def check_file(self) -> None:
+        """Raises if the database's pages, tables, notes or outgoing lines are damaged."""
         (verdict,) = self._database.execute("PRAGMA integrity_check(1)").fetchone()
         if verdict != "ok":
             raise sqlite3.DatabaseError(" ".join(verdict.removeprefix("*** in database main ***").split()))
@@ -46,7 +50,7 @@ class Inspection:
             new.executescript("".join(MIGRATIONS[:version]))
             if not _layout(new).items() <= _layout(self._database).items():
                 raise sqlite3.DatabaseError("its tables are not as rtstream made them")
-        self._database.execute("SELECT * FROM notes").fetchall()  # Fails on what is not text.
+        self._database.execute("SELECT * FROM notes").fetchall()  # This fails on text that is not UTF-8.
         staged(self._database)
 
     def series(self) -> list[str]:
@@ -56,7 +60,7 @@ class Inspection:
         return sorted(name for (name,) in self._database.execute(query) if name is not None)
 
     def damage(self, series: str) -> str:
-        """The first that is found in its record or its results, or nothing."""
+        """The first damage that is found in its record or its results, in words. It is empty if none is."""
         parts = read_parts(self._database, series)
         if damage := damage_in(parts):
             return damage
@@ -68,19 +72,22 @@ class Inspection:
         return self.damage_in_results(series)
 
     def damage_in_results(self, series: str, days: int | None = None) -> str:
-        """Among those of the last `days`, or all. It is empty also if the fingerprints cannot be read."""
+        """As `damage`, for the stored results alone: those of the last `days`, or all.
+
+        It is also empty if the fingerprints themselves are damaged, since nothing can then be compared.
+        """
         parts = read_parts(self._database, series, ledger=False)
         with suppress(DamagedError):
             header = header_fields(parts.get(HEADER, b""))
             revisions = Revisions(header, parts)
-            due = dict(sorted(revisions.standing().items())[-(days or 0) :])
+            expected = dict(sorted(revisions.standing().items())[-(days or 0) :])
             for day, json in self._estimates(series, days):
-                revision = due.pop(day, None)
+                revision = expected.pop(day, None)
                 # A copy's results and revisions come from Kafka separately, so either may lag.
                 is_comparable = not self._is_copy or revision == _revision(json)
                 if is_comparable and not (revision is not None and _is_sound(day, json, revisions)):
                     return "a stored estimate is not the one that was published"
-            if due and not self._is_copy:
+            if expected and not self._is_copy:
                 return "a stored estimate is missing"
             for kind in LATEST_ONLY:
                 as_of = header.get(f"{kind.name}_as_of")
@@ -89,6 +96,7 @@ class Inspection:
         return ""
 
     def published(self, series: str) -> Published:
+        """For a repair. It does without the header, which may be the part that is damaged."""
         days, counts = set(), {}
         parts = read_parts(self._database, series, ledger=False)
         revisions = revisions_among({name: part for name, part in parts.items() if name != HEADER})
@@ -101,7 +109,7 @@ class Inspection:
         return Published(frozenset(days), counts)
 
     def split_by(self) -> list[str] | None:
-        """That of the whole store, by the first header or estimate that can be read."""
+        """The --split-by of the whole store, from the first header or estimate that can be read."""
         for (header,) in self._database.execute(
             "SELECT CAST(value AS BLOB) FROM parts WHERE name = ?", (HEADER,)
         ):
@@ -113,13 +121,13 @@ class Inspection:
         return None
 
     def results(self, series: str) -> Iterator[bytes]:
-        """As they are stored, sound or not."""
+        """The series' results as they are stored, sound or not."""
         for kind in self._kinds:
             query = f"SELECT CAST(json AS BLOB) FROM {kind.table} WHERE region = ?"
             yield from (json or b"" for (json,) in self._database.execute(query, (series,)))
 
     def _estimates(self, series: str, days: int | None = None) -> Iterator[tuple[int, bytes]]:
-        """Each with the ordinal of its day, which is 0 if that is no date."""
+        """Newest first, each with the ordinal of its day. That is 0 if the stored date is damaged."""
         query = (
             "SELECT CAST(date AS BLOB), CAST(json AS BLOB) FROM estimates"
             " WHERE region = ? ORDER BY date DESC LIMIT ?"
@@ -131,7 +139,7 @@ class Inspection:
                 yield 0, json or b""
 
     def has_latest(self, series: str, kind: ResultKind, revisions: Revisions, as_of: int | None) -> bool:
-        """Whether the stored message of this kind is the one that was published last."""
+        """Whether the stored message of this kind is the last one published. In a copy it may lag."""
         latest = revisions.latest[kind.name]
         query = f"SELECT CAST(date AS BLOB), CAST(json AS BLOB) FROM {kind.table} WHERE region = ?"
         row = self._database.execute(query, (series,)).fetchone()
@@ -157,6 +165,7 @@ def _revision(json: bytes) -> int:
 
 
 def _is_sound(day: int, estimate: bytes, revisions: Revisions) -> bool:
+    """An estimate's fingerprint is taken while its revision is still 0, so the two are compared apart."""
     first_form = _REVISION.sub(b',"revision":0', estimate, 1)
     return _revision(estimate) == revisions.last_revision(day) and revisions.stands(day, first_form)
 

@@ -34,8 +34,9 @@ class Published(NamedTuple):
     """What a series' stored estimates still tell of it."""
 
     days: frozenset[int] = frozenset()
+    """The ordinals of the days that have a stored estimate."""
     counts: Mapping[int, float | None] = {}
-    """By day, from the estimates that match their fingerprints."""
+    """The reported number of each day, from the estimates that match their fingerprints."""
 
 
 class Salvage(NamedTuple):
@@ -49,9 +50,9 @@ class Salvage(NamedTuple):
 
 
 def damage_in(parts: Mapping[str, bytes]) -> str:
-    """The first that is found, or nothing. Raises UnreadableError for a format of a later version."""
+    """The first damage found, in words, or "". Raises UnreadableError for a format of a later version."""
     try:
-        Record(parts).revisions.standing()
+        Record(parts).revisions.standing()  # `Record` reads the ledger, and `standing` every other page.
     except DamagedError as error:
         return str(error)
     return ""
@@ -67,7 +68,7 @@ def hold(parts: Mapping[str, bytes], messages: Sequence[bytes], measure: Measure
 
 
 def salvage(parts: Mapping[str, bytes], split_by: Sequence[str], published_days: Collection[int]) -> Salvage:
-    """The last two arguments stand in for a header that is lost."""
+    """If the header is lost, a new one is made from `split_by` and `published_days`."""
     header = _read(header_fields, parts.get(HEADER, b""))
     pages = _read_each(lambda page: from_pages([page]), parts, LEDGER_PREFIX)
     held = _read_each(lambda part: unpack(part, "held", HELD_FORMAT, 1)[0], parts, HELD_PREFIX)
@@ -78,8 +79,8 @@ def salvage(parts: Mapping[str, bytes], split_by: Sequence[str], published_days:
     # Without the header, only a last page that is not full shows that none came after it.
     has_all_rows = len(ledger) == header["rows"] if header else len(ledger) % PAGE_ROWS > 0
 
-    # Where the count of revisions is lost, it goes on from the seconds since 2020. That is above any count
-    # that the series can have reached, even after an earlier repair.
+    # Revisions must never go backwards. Where their count is lost, it goes on from the seconds since 2020,
+    # which is above any count that the series can have reached, even after an earlier repair.
     safe_count = int(time.time()) - _START_OF_2020
     if header is None:
         series = Series.of(ledger)
@@ -107,7 +108,7 @@ def _read(reader: Callable[[bytes], Content], part: bytes) -> Content | None:
 def _read_each(
     reader: Callable[[bytes], Content], parts: Mapping[str, bytes], prefix: str
 ) -> list[Content | None]:
-    """The parts numbered from 0, with None for each that is damaged and for each gap."""
+    """The parts numbered from 0, with None for each that is damaged, and one more if any is missing."""
     numbers = numbered(parts, prefix)
     found = [_read(reader, parts[f"{prefix}{number}"]) for number in numbers]
     return found if numbers == list(range(len(numbers))) else [*found, None]

@@ -1,4 +1,5 @@
-"""What long work does at every turn, so as not to go deaf to a stop request or to the health checks."""
+"""The check that long work makes at every turn: it tells /healthz that the work goes on, and ends the work
+soon after a stop request."""
 
 import math
 import threading
@@ -7,12 +8,13 @@ import time
 from streamer.monitoring.monitor import Monitor
 
 GRACE_SECONDS = 3
+"""How long the work in hand may go on after a stop request. Longer wastes less work, but delays the exit."""
 
 
 class Stopped(BaseException):
     """The work in hand outlasted a stop request. It is uncommitted, so whoever comes next will do it.
 
-    Like KeyboardInterrupt it is no Exception, so that it cannot be taken for a region's fault.
+    Like KeyboardInterrupt it is no Exception, so the engine cannot take it for the failure of a model.
     """
 
 
@@ -27,7 +29,7 @@ class Pulse:
         return self._stop.is_set()
 
     def tick(self) -> None:
-        """Show that the loop is alive. After a stop request, allow a few seconds to finish and commit."""
+        """Show that the loop is alive. Raises Stopped once a stop request's grace has run out."""
         self._monitor.beat()
         if self.stopping:
             self._stop_by = min(self._stop_by, time.monotonic() + GRACE_SECONDS)

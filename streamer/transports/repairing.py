@@ -1,4 +1,8 @@
-"""The repair of a series in a state that is its only copy."""
+"""`rtstream check --repair` for a run on files, whose state folder is the only copy of a series.
+
+If a repair loses reports, the files that were read may still have them. But their bookmarks say that they
+have been read. So the repair leaves a note for each file, whose next run reads it again for that series.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +19,7 @@ BOOKMARK = "bookmark:"
 
 
 def repair_in(store: Store, outbox: Outbox, series: str, split_by: Sequence[str]) -> tuple[Repaired, Path]:
-    """Also returns where the copy of the damaged series is."""
+    """Repair it and publish its withdrawals. Also returns where a copy of the damaged series is kept."""
     inspection, parts = Inspection(store.database), store.parts(series)
     repaired = repair(series, parts, split_by, inspection.published(series))
     copy, update = keep_copy(store.folder, series, parts, inspection.results(series)), repaired.update
@@ -35,6 +39,7 @@ def to_read_again(store: Store, source: str) -> set[str]:
 
 
 def notes_once_read(source: str, series: set[str]) -> dict[str, str]:
+    """The notes to save once the file has been read again for these series."""
     return {_prefix(source) + name: "" for name in series}
 
 

@@ -208,6 +208,20 @@ def test_a_split_series_keeps_its_labels_when_the_only_header_is_lost(tmp_path):
     assert folder.published.standing() == published_by(wave(5, age="0-4"), **split).standing()
 
 
+def test_held_reports_are_read_with_their_labels(tmp_path):
+    # Read without --split-by, this label would be taken for a report's own field, and be no number.
+    folder, split = Folder(tmp_path), QUICK | {"split_by": ["denominator"]}
+    reports = wave(7, denominator="adults")
+    folder.append(reports[:5])
+    folder.run(**split)
+    spoil(folder, "header", "A [denominator=adults]")
+    folder.append(reports[5:])
+    folder.run(**split)
+    assert "7 reports are saved" in repair(folder)
+    folder.run(**split)
+    assert folder.published.standing() == published_by(reports, **split).standing()
+
+
 def test_a_format_of_a_later_version_is_not_taken_for_damage(folder):
     later = pack("ledger", 99, {}, {})
     execute(folder, f"UPDATE parts SET value = ? {OF_A} AND name = 'ledger/0'", later)
