@@ -4,6 +4,10 @@
 
 Each arrow is a transaction that includes the offsets it consumed. Partition N of the state topic holds
 the regions of partition N of the routed topic, and whichever instance owns that keeps a local replica.
+
+Start at daemon.py, the main loop. It joins the group (group.py), fences off the former owners of its
+partitions (transactions.py), restores their state (takeover.py, replica.py), and then works on them
+(owner.py). After any failure it drops all that is uncommitted and starts again (retrying.py).
 """
 
 from streamer.transports.kafka.daemon import run

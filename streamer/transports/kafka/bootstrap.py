@@ -29,7 +29,10 @@ class SpeaksTls(ConnectionError):
 
 
 def answering(addresses: Sequence[str], tls: ssl.SSLContext | None) -> str:
-    """Raises the OSError that says most, if none does. The order is random, so that a retry tries another."""
+    """The first address that answers. If none does, it raises the OSError that says most about why.
+
+    They are asked in random order, so that a retry tries another, and each has a head start on the next.
+    """
     attempts: list[Future[str]] = []
     for address in random.sample(addresses, len(addresses)):
         attempts.append(in_background(partial(_probe, address, tls)))
@@ -47,8 +50,8 @@ def answering(addresses: Sequence[str], tls: ssl.SSLContext | None) -> str:
 
 
 def sasl_mechanisms(address: str, tls: ssl.SSLContext | None) -> list[str]:
-    """Those that this listener takes; none if it has no login. Raises OSError."""
-    # After an error code and their number, each is its length and its name.
+    """The mechanisms that this listener takes; none if it has no login. Raises OSError."""
+    # The answer is an error code (2 bytes), a count (4 bytes), and each name after its length (2 bytes).
     rest, names = _ask(address, tls, _SASL_HANDSHAKE)[6:], []
     while rest:
         end = 2 + int.from_bytes(rest[:2], "big")
@@ -58,11 +61,15 @@ def sasl_mechanisms(address: str, tls: ssl.SSLContext | None) -> list[str]:
 
 
 def _probe(address: str, tls: ssl.SSLContext | None) -> str:
-    _ask(address, tls, _API_VERSIONS)
+    try:
+        _ask(address, tls, _API_VERSIONS)
+    except UnicodeError:  # Python's error for a name with an empty or overlong part, such as "a..b".
+        raise ConnectionError(f"{address} has no valid host name") from None
     return address
 
 
 def _ask(address: str, tls: ssl.SSLContext | None, request: bytes) -> bytes:
+    """Send one request on a new connection, and return the body of its answer."""
     host, _, port = address.rpartition(":")
     host = host.strip("[]")
     with (

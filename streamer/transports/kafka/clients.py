@@ -1,18 +1,22 @@
-"""Connected kafka-python clients, and the failures that no retry will mend."""
+"""The way to the brokers: connected kafka-python clients, and the questions that need no consumer."""
 
 import ssl
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
+from kafka.admin import OffsetSpec
+from kafka.consumer.fetcher import ConsumerRecord
+from kafka.structs import OffsetAndMetadata
 
 from streamer.monitoring.monitor import Monitor
 from streamer.settings.kafka import KafkaSettings
 from streamer.support.errors import UserError
 from streamer.transports.kafka import library
 from streamer.transports.kafka.bootstrap import CONNECT_SECONDS, SpeaksTls, answering, sasl_mechanisms
+from streamer.transports.kafka.retrying import Unreachable, describe, permanent
 from streamer.transports.kafka.security import (
     login_options,
     tls_context,
@@ -26,16 +30,19 @@ from streamer.transports.kafka.waiting import Waiter, briefly
 
 REQUEST_SECONDS = 10
 """About as long as a cluster takes to notice a silent broker, and to stop sending clients to it."""
-FETCH_BYTES = 4 << 20  # Little enough to arrive within that time over a slow link.
+FETCH_BYTES = 4 << 20  # Little enough to arrive within one request's time over a slow link.
 _HINT = "check that it runs, and the address and kafka_security_protocol"
 
-
-class Unreachable(ConnectionError):
-    """Not one of the bootstrap brokers answers."""
+Polled = dict[TopicPartition, list[ConsumerRecord]]
 
 
 class Cluster:
-    """The way to the brokers: makes clients, knows the topics, and has a `waiter` for calls that may hang."""
+    """Makes clients and knows the topics. Every call that may hang goes through its `waiter`.
+
+    The questions about offsets and the group can be asked only inside `administering`.
+    """
+
+    admin: KafkaAdminClient
 
     def __init__(self, settings: KafkaSettings, waiter: Waiter | None = None) -> None:
         """A command gives no waiter, since it has no health check and no stop request to attend to."""
@@ -45,21 +52,37 @@ class Cluster:
         self.waiter = waiter or Waiter(Monitor(), threading.Event())
         library.patch()
 
-    def admin(self) -> KafkaAdminClient:
-        return self._connect(KafkaAdminClient)
-
     @contextmanager
     def administering(self) -> Iterator[KafkaAdminClient]:
-        """Do not use it after a failure: it never looks again for a coordinator that has moved."""
-        admin = self.waiter.call(self.admin)
+        """Enter it anew after a failure: an admin client never looks again for a coordinator that moved."""
+        admin = self.admin = self.waiter.call(self._connect, KafkaAdminClient)
         try:
             yield admin
         finally:
             briefly(admin.close)
 
+    def oldest(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        """The offset of each partition's first message that has not been deleted."""
+        return self._offsets(partitions, OffsetSpec.EARLIEST, "read_uncommitted")
+
+    def ends(
+        self, partitions: Iterable[TopicPartition], *, committed_only: bool = False
+    ) -> dict[TopicPartition, int]:
+        """The offset after each partition's last message or, with `committed_only`, the last stable offset:
+        where its oldest open transaction begins."""
+        isolation = "read_committed" if committed_only else "read_uncommitted"
+        return self._offsets(partitions, OffsetSpec.LATEST, isolation)
+
+    def group_offsets(self) -> dict[TopicPartition, OffsetAndMetadata]:
+        return dict(self.waiter.call(self.admin.list_group_offsets, self.topics.group)[self.topics.group])
+
+    def describe_group(self) -> Any:
+        return self.waiter.call(self.admin.describe_groups, [self.topics.group])[self.topics.group]
+
     def consumer(self, **options: object) -> KafkaConsumer:
-        """Sees only what was committed, and never commits or moves an offset by itself."""
-        return self._connect(
+        """It sees only what was committed, and never commits or moves an offset by itself."""
+        return self.waiter.call(
+            self._connect,
             KafkaConsumer,
             enable_auto_commit=False,
             isolation_level="read_committed",
@@ -71,7 +94,8 @@ class Cluster:
         )
 
     def producer(self, **options: object) -> KafkaProducer:
-        return self._connect(
+        return self.waiter.call(
+            self._connect,
             KafkaProducer,
             enable_idempotence=True,
             compression_type="lz4",
@@ -80,6 +104,14 @@ class Cluster:
             metrics_enabled=False,
             **options,
         )
+
+    def _offsets(
+        self, partitions: Iterable[TopicPartition], which: OffsetSpec, isolation: str
+    ) -> dict[TopicPartition, int]:
+        found = self.waiter.call(
+            self.admin.list_partition_offsets, dict.fromkeys(partitions, which), isolation
+        )
+        return {partition: each.offset for partition, each in found.items()}
 
     def _connect(self, client: Callable[..., Any], **options: object) -> Any:
         settings = self._settings
@@ -114,6 +146,7 @@ class Cluster:
                 each.close()
             if not isinstance(error, errors.KafkaTimeoutError):
                 raise
+            # The broker has just answered, so a timeout most likely hides a login that failed.
             with suppress(OSError):
                 if refusal := why_no_login(sasl_mechanisms(address, tls), settings):
                     raise UserError(refusal) from None
@@ -125,41 +158,6 @@ class Cluster:
             ) from None
 
 
-def permanent(error: Exception) -> UserError | None:
-    """What to tell the operator, if trying again cannot help."""
-    cause = _cause(error)
-    match cause:
-        case errors.SaslAuthenticationFailedError():
-            return UserError(
-                "Kafka refused the login: check kafka_username, kafka_password or kafka_password_file, "
-                "and kafka_sasl_mechanism"
-            )
-        case errors.AuthorizationError():
-            return UserError(f"Kafka denied access ({describe(cause)}): grant the ACLs in docs/kafka.md")
-        case errors.InvalidSessionTimeoutError():
-            return UserError("kafka_session_seconds is outside the range that the broker allows")
-        case errors.MessageSizeTooLargeError() | errors.RecordListTooLargeError():
-            return UserError("Kafka refused a message as too large: raise the topics' max.message.bytes")
-        case errors.UnsupportedSaslMechanismError():
-            return UserError("kafka_sasl_mechanism: the broker does not take this one")
-        case errors.UnsupportedVersionError():
-            return UserError(f"this broker cannot be used: {describe(cause)}")
-    return None
-
-
-def describe(error: BaseException) -> str:
-    cause = _cause(error)
-    if isinstance(cause.__context__, ssl.SSLCertVerificationError):  # Of a broker that another named.
-        return why_untrusted(cause.__context__)
-    name, text = type(cause).__name__, " ".join(str(cause).split())
-    return text if name in text or not isinstance(cause, errors.KafkaError) else f"{name}: {text}"
-
-
-def _cause(error: BaseException) -> BaseException:
-    """After a failure, a producer raises a general error with the first one among its arguments."""
-    return next((each for each in error.args if isinstance(each, errors.KafkaError)), error)
-
-
 def _why_not_connected(cause: OSError, settings: KafkaSettings, *, is_tls: bool) -> Exception:
     if isinstance(cause, ssl.SSLCertVerificationError):
         return UserError(why_untrusted(cause))
@@ -168,7 +166,7 @@ def _why_not_connected(cause: OSError, settings: KafkaSettings, *, is_tls: bool)
     if isinstance(cause, ssl.SSLError) and (refusal := why_refused(cause, settings)):
         return UserError(refusal)
     if is_tls and isinstance(cause, ssl.SSLError | ConnectionResetError):
-        with suppress(OSError):  # The probe holds no secret.
+        with suppress(OSError):  # Try it in plain text. That request holds no secret.
             address = answering(str(settings.kafka).split(","), None)
             return UserError(f"{address} does not speak TLS: check its port, and kafka_security_protocol")
     return Unreachable(f"no broker answers ({describe(cause)}); {_HINT}")

@@ -1,40 +1,40 @@
-"""What an operator's commands do from outside the group: look at its state, and leave orders for it."""
+"""The desk at which `check`, `forget` and `republish` deal with a group, without joining it.
+
+They can read its state topic, and leave orders for its instances.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from kafka import TopicPartition
-from kafka.admin import OffsetSpec
 
 from streamer.messages.orders import Order, Republish
 from streamer.settings.kafka import KafkaSettings
 from streamer.state.record import HEADER
 from streamer.state.salvage import damage_in
 from streamer.support.errors import UserError
-from streamer.transports.kafka.changelog import Entry, Part, Position
-from streamer.transports.kafka.clients import Cluster, describe, permanent
+from streamer.transports.kafka.changelog import Part, Position, StateEntry, latest_parts, read_entries
+from streamer.transports.kafka.clients import Cluster
 from streamer.transports.kafka.orders import write_order
-from streamer.transports.kafka.replica import entries, records_among
-from streamer.transports.kafka.retrying import COMMAND_PATIENCE_SECONDS, FAILURES, persist
+from streamer.transports.kafka.retrying import FAILURES, describe, permanent, persist
 from streamer.transports.kafka.sending import producing
-from streamer.transports.kafka.tail import offsets, open_tail
 from streamer.transports.kafka.topics import NoState
-from streamer.transports.kafka.transactions import delivered
 from streamer.transports.kafka.waiting import until
 
 PATIENCE_SECONDS = 120
-"""For the group to get any further. It may be rebalancing, or replaying a long history."""
+"""How long a command waits for the group to get any further. It may be rebalancing, or in a long replay."""
 
 
 class Desk:
     def __init__(self, settings: KafkaSettings) -> None:
         self._cluster = Cluster(settings)
-        self._topics, self._waiter = self._cluster.topics, self._cluster.waiter
-        self.state_id = persist(self._discover)
+        self._topics = self._cluster.topics
+        persist(self._discover)
+        self.state_id = self._topics.ids[self._topics.state]
         """The unique id of the state topic."""
 
     def regions(self) -> list[str]:
-        """With the forgotten ones, whose withdrawals are results too."""
+        """Forgotten regions are included, since their withdrawals can be republished too."""
         return list(self._read(range(self._topics.partitions), lambda part: part.name == HEADER))
 
     def parts(self, region: str) -> dict[str, bytes]:
@@ -42,7 +42,7 @@ class Desk:
         return self._read(numbers, lambda part: part.region == region).get(region, {})
 
     def damaged(self) -> dict[str, dict[str, bytes]]:
-        """The records that are. Only one partition's are in memory at a time."""
+        """The parts of each region whose record is damaged. Only one partition's are in memory at a time."""
         return {
             region: parts
             for number in range(self._topics.partitions)
@@ -57,57 +57,49 @@ class Desk:
             raise UserError(
                 f"consumers could not be told: create topic {topics.withdrawn}, and restart rtstream"
             )
-        with producing(self._cluster, topics.routed) as producer:
-            pending = [
-                producer.send(topic, value, key, headers, partition)
-                for topic, key, value, partition, headers in (write_order(order, topics) for order in orders)
-            ]
-            written = delivered(producer, pending, COMMAND_PATIENCE_SECONDS)
+        with producing(self._cluster, topics.routed) as produce:
+            written = produce(write_order(order, topics) for order in orders)
         try:
             return persist(lambda: self._await(written))
-        except FAILURES:  # The orders are safe, so this is no failure of the command's.
+        except FAILURES:  # The orders are in the topic already, so the command has not failed.
             return False
 
-    def _discover(self) -> str:
+    def _discover(self) -> None:
         with self._cluster.administering() as admin:
             try:
-                found = self._waiter.call(self._topics.discover, admin)
-            except NoState as error:
+                self._cluster.waiter.call(self._topics.discover, admin)
+            except NoState as error:  # A view waits for the topics to be made, but a command does not.
                 raise UserError(str(error)) from None
-        return str(found[self._topics.state].get("topic_id"))
 
     def _await(self, written: Mapping[TopicPartition, int]) -> bool:
-        group, unread = self._topics.group, dict(written)
-        with self._cluster.administering() as admin:
+        """Whether the group commits past these offsets. The wait ends if it stalls or has no members."""
+        unread = dict(written)
+        with self._cluster.administering():
             for _ in until(PATIENCE_SECONDS, 0.2, progress=unread.copy):
-                committed = self._waiter.call(admin.list_group_offsets, group)[group]
-                reached = {partition: each.offset for partition, each in committed.items()}
+                reached = {each: at.offset for each, at in self._cluster.group_offsets().items()}
                 unread |= {each: max(last + 1 - reached.get(each, 0), 0) for each, last in written.items()}
                 if not any(unread.values()):
                     return True
-                if not self._waiter.call(admin.describe_groups, [group])[group]["members"]:
+                if not self._cluster.describe_group()["members"]:
                     break
         return False
 
     def _read(self, numbers: Sequence[int], wanted: Callable[[Part], bool]) -> dict[str, dict[str, bytes]]:
         """The parts that these partitions of the state topic now hold, by region and name."""
-        return persist(lambda: records_among(self._entries(numbers), wanted))
+        return persist(lambda: latest_parts(self._entries(numbers), wanted))
 
-    def _entries(self, numbers: Sequence[int]) -> Iterator[Entry]:
-        partitions = [TopicPartition(self._topics.state, number) for number in numbers]
-        with self._cluster.administering() as admin:
-            starts = self._waiter.call(offsets, admin, partitions, OffsetSpec.EARLIEST)
-            ends = self._waiter.call(offsets, admin, partitions, OffsetSpec.LATEST, "read_committed")
-        with open_tail(self._cluster, starts) as tail:
-            for entry in entries(tail, ends):
-                if isinstance(entry, Position):
+    def _entries(self, numbers: Sequence[int]) -> Iterator[StateEntry]:
+        cluster, partitions = self._cluster, [TopicPartition(self._topics.state, each) for each in numbers]
+        with cluster.administering():
+            for entry in read_entries(cluster, cluster.ends(partitions, committed_only=True)):
+                if isinstance(entry, Position):  # It names the group, so the operator need not.
                     self._topics.group = entry.group
                 yield entry
 
 
 @contextmanager
 def open_desk(settings: KafkaSettings) -> Iterator[Desk]:
-    """Faults of Kafka, also those inside the block, become a UserError."""
+    """Failures of Kafka, also those inside the block, become a UserError."""
     try:
         yield Desk(settings)
     except FAILURES as error:

@@ -1,4 +1,4 @@
-"""What kafka-python 3.0 needs done to it. Each patch has a test against a real broker."""
+"""Workarounds for faults of kafka-python 3.0. Each has a test against a real broker."""
 
 import logging
 from functools import cache
@@ -25,7 +25,7 @@ bootstrap_failures = _BootstrapFailures()
 
 @cache
 def patch() -> None:
-    # Its log has many lines for each retry, and whole messages at debug level.
+    # The library's log is silenced: it has many lines for each retry, and whole messages at debug level.
     log = logging.getLogger("kafka")
     log.setLevel(logging.WARNING)
     log.propagate = False
@@ -68,6 +68,8 @@ def _read_past_any_header() -> None:
 
 
 class _LenientBytes(bytearray):
+    """Bytes whose slices decode without error."""
+
     def __getitem__(self, index: Any) -> Any:
         item = super().__getitem__(index)
         return _LenientBytes(item) if isinstance(index, slice) else item

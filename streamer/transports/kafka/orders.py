@@ -1,7 +1,7 @@
 """An operator's orders as records of the routed topic, where they take their turn among a region's reports.
 
 The region's owner carries them out, with its own settings and in a transaction like any other. A header
-marks them, and routing copies no header, so nothing on the input topic can become an order.
+marks them. Routing drops a producer's headers, so nothing on the input topic can become an order.
 """
 
 import orjson

@@ -1,4 +1,8 @@
-"""The work on the partitions that this instance owns, from one rebalance to the next."""
+"""The work on the partitions that this instance owns, from one rebalance to the next.
+
+Records of the input topic are routed. Records of the routed topic, which are reports or an operator's orders,
+go to the engine. `Owner._commit` has the order in which the outcome is made to last.
+"""
 
 import logging
 import time
@@ -9,57 +13,64 @@ from kafka.consumer.fetcher import ConsumerRecord
 from kafka.structs import OffsetAndMetadata
 
 from streamer.engine.engine import Engine
+from streamer.messages.orders import Repair
 from streamer.messages.reports import Received, Rejected
 from streamer.messages.update import Update
 from streamer.settings import Settings
 from streamer.state.store import Store
 from streamer.transports.kafka import changelog
-from streamer.transports.kafka.connection import Connection
+from streamer.transports.kafka.clients import Polled
+from streamer.transports.kafka.group import Group
 from streamer.transports.kafka.orders import is_order, read_order
 from streamer.transports.kafka.replica import Replica
 from streamer.transports.kafka.routing import Router, produced_at
-from streamer.transports.kafka.takeover import take_over
+from streamer.transports.kafka.takeover import restore_and_resume
 from streamer.transports.kafka.transactions import Outgoing, Writer
 
 log = logging.getLogger(__name__)
 
-# Results wait in memory until their transaction, and one report can revise a region's whole history.
 COMMIT_REGIONS = 128
+"""The most regions in a transaction. More would need fewer commits, but results wait in memory until then,
+and one report can revise a region's whole history."""
 WARN_EVERY_SECONDS = 60
 
 
 class Owner:
-    def __init__(self, settings: Settings, store: Store, link: Connection, writer: Writer) -> None:
-        self._store, self._link, self._topics, self._writer = store, link, link.topics, writer
-        began = time.monotonic()
-        self._replica = Replica(store, link)
-        self._engine = Engine(settings, self._replica, link.waiter.tick)
-        self._offsets = take_over(link, self._replica)
-        self._quiet_until = 0.0
-        self._unchecked = store.regions()
-        self._router = Router(link.topics, settings, link.monitor)
-        # Before any report is routed, which would settle what series it belongs to.
-        self._engine.check_split(self._unchecked[:1])
-        self._unrecalled = set(store.regions_without_results())
+    def __init__(self, settings: Settings, store: Store, group: Group, writer: Writer) -> None:
+        """Restores the owned partitions. The `writer` must have taken them over already."""
+        self._store, self._group, self._topics, self._writer = store, group, group.topics, writer
+        began, self._waiter = time.monotonic(), group.cluster.waiter
+        self._replica = Replica(store, group)
+        self._engine = Engine(settings, self._replica, self._waiter.tick)
+        self._offsets = restore_and_resume(group, self._replica)
+        """By partition of the routed topic, the offset up to which it has been committed."""
+        self._next_warning_at = 0.0
+        self._to_refresh = store.regions()
+        """Regions that may be set aside, or have been published under other settings."""
+        self._router = Router(group.topics, settings, group.monitor)
+        # A wrong --split-by must be refused now: routing a report settles which series it belongs to.
+        self._engine.check_split(self._to_refresh[:1])
+        self._to_recompute = set(store.regions_without_results())
+        """Regions that came from another instance. The page needs their recent results in the local store."""
         log.info(
             "this instance has %d of %d partitions and %d regions, restored in %.1f s",
             len(self._offsets),
-            link.topics.partitions,
-            len(self._unchecked),
+            group.topics.partitions,
+            len(self._to_refresh),
             time.monotonic() - began,
         )
 
     @property
     def has_chores(self) -> bool:
-        return bool(self._unchecked or self._unrecalled)
+        return bool(self._to_refresh or self._to_recompute)
 
-    def handle(self, polled: Mapping[TopicPartition, list[ConsumerRecord]]) -> None:
+    def handle(self, polled: Polled) -> None:
         inputs = {each: records for each, records in polled.items() if each.topic == self._topics.cases}
         if inputs:
             self._route(inputs)
         routed = [record for each, records in polled.items() if each not in inputs for record in records]
         for batch in _batches(routed):
-            if self._link.waiter.stopping:
+            if self._waiter.stopping:
                 return
             if is_order(batch[0]):
                 self._carry_out(batch[0])
@@ -67,25 +78,25 @@ class Owner:
                 self._absorb(batch)
 
         # The chores that follow a restore take turns with the reports, so as not to hold them up.
-        if self._unchecked:
-            regions, self._unchecked = self._unchecked[:COMMIT_REGIONS], self._unchecked[COMMIT_REGIONS:]
+        if self._to_refresh:
+            regions, self._to_refresh = self._to_refresh[:COMMIT_REGIONS], self._to_refresh[COMMIT_REGIONS:]
             if updates := self._compute(self._engine.refresh(regions)):
                 self._commit(updates, [], [])
-        elif self._unrecalled and not polled:
-            self._recall([next(iter(self._unrecalled))])
+        elif self._to_recompute and not polled:
+            self._recompute([next(iter(self._to_recompute))])
 
-    def _route(self, inputs: Mapping[TopicPartition, list[ConsumerRecord]]) -> None:
+    def _route(self, inputs: Polled) -> None:
         began = time.perf_counter()
         messages = list(self._router.route(inputs.values()))
-        offsets = {each: OffsetAndMetadata(self._link.group.position(each)) for each in inputs}
+        offsets = {each: OffsetAndMetadata(self._group.position(each)) for each in inputs}
         self._writer.commit(messages, offsets)
         if rejected := sum(message.topic == self._topics.rejected for message in messages):
-            self._tell([], rejected, began, [])
+            self._count_commit([], rejected, began, [])
 
     def _absorb(self, records: Sequence[ConsumerRecord]) -> None:
         outcomes = [self._router.read_routed(record) for record in records]
         received = [each for each in outcomes if isinstance(each, Received)]
-        self._recall(self._unrecalled & {each.report.series for each in received})
+        self._recompute(self._to_recompute & {each.report.series for each in received})
         updates = self._compute(self._engine.process(received))
         self._commit(updates, [each for each in outcomes if isinstance(each, Rejected)], records)
 
@@ -94,21 +105,24 @@ class Owner:
         if isinstance(order, Rejected):
             self._commit([], [order], [record])
             return
-        self._recall(self._unrecalled & {order.region})
+        self._recompute(self._to_recompute & {order.region})
         self._commit(self._compute([self._engine.carry_out(order)]), [], [record])
         log.info("carried out %r", order)
+        if isinstance(order, Repair):  # It has withdrawn the results, and the next report may be days away.
+            self._to_refresh.append(order.region)
 
-    def _recall(self, regions: Iterable[str]) -> None:
+    def _recompute(self, regions: Iterable[str]) -> None:
+        """It publishes nothing. It must come before a region's new reports, which add only their own days."""
         for region in regions:
             self._replica.save(self._compute([self._engine.recompute(region)]), {})
-            self._unrecalled.discard(region)
+            self._to_recompute.discard(region)
 
     def _compute(self, updates: Iterable[Update]) -> list[Update]:
-        """All of them, before the transaction opens: it holds up readers, and it can time out."""
+        """Compute them all before the transaction opens, since an open one holds up readers and times out."""
         computed = []
         for update in updates:
-            self._link.waiter.tick()
-            # Anchors can be of any size. They are read back from the cache one at a time, as they are sent.
+            self._waiter.tick()
+            # Anchors can be large, so only their slots are kept. `_messages` reads each back from its file.
             update.anchors = dict.fromkeys(update.anchors, b"")
             computed.append(update)
         return computed
@@ -118,6 +132,7 @@ class Owner:
     ) -> None:
         """Results, state and offsets go to Kafka in one transaction; only then does the replica follow."""
         began, topics = time.perf_counter(), self._topics
+        # Every partition whose state changes gets a position, even if none of its records were read.
         touched = {topics.partition_of(update.region) for update in updates}
         reached = {number: self._offsets[number] for number in touched}
         reached |= {record.partition: record.offset + 1 for record in records}
@@ -130,21 +145,24 @@ class Owner:
 
         self._offsets |= reached
         self._replica.save(updates, {number: written[topics.state, number] for number in reached})
-        self._tell(updates, len(rejected) + sum(len(each.rejected) for each in updates), began, records)
+        self._count_commit(
+            updates, len(rejected) + sum(len(each.rejected) for each in updates), began, records
+        )
 
-    def _tell(
+    def _count_commit(
         self, updates: Sequence[Update], rejected: int, began: float, records: Sequence[ConsumerRecord]
     ) -> None:
-        self._link.monitor.committed(
+        self._group.monitor.committed(
             updates, rejected, time.perf_counter() - began, map(produced_at, records)
         )
-        if rejected and time.monotonic() >= self._quiet_until:
+        if rejected and time.monotonic() >= self._next_warning_at:
             log.warning("messages are being rejected; the reasons are in topic %s", self._topics.rejected)
-            self._quiet_until = time.monotonic() + WARN_EVERY_SECONDS
+            self._next_warning_at = time.monotonic() + WARN_EVERY_SECONDS
 
     def _messages(
         self, updates: Sequence[Update], rejected: Sequence[Rejected], reached: Mapping[int, int]
     ) -> Iterator[Outgoing]:
+        """The positions come last: the replica takes each partition's last offset as its checkpoint."""
         topics = self._topics
         yield from (Outgoing(topics.rejected, b"", each.to_json()) for each in rejected)
         for update in updates:
@@ -158,18 +176,18 @@ class Owner:
             for slot in update.anchors:
                 if snapshot := self._store.slots(region).get(slot):
                     yield from self._state(number, changelog.Anchor(region, slot, snapshot))
-        routed_id = self._link.topic_ids[topics.routed]
+        routed_id = topics.ids[topics.routed]
         for number, offset in reached.items():
             yield from self._state(
                 number, changelog.Position(offset, routed_id, topics.partitions, topics.group)
             )
 
-    def _state(self, partition: int, entry: changelog.Entry) -> Iterator[Outgoing]:
+    def _state(self, partition: int, entry: changelog.StateEntry) -> Iterator[Outgoing]:
         return (Outgoing(self._topics.state, key, value, partition) for key, value in changelog.encode(entry))
 
 
 def _batches(records: Iterable[ConsumerRecord]) -> Iterator[list[ConsumerRecord]]:
-    """Runs of records, each for as many regions as one transaction takes. An order is by itself."""
+    """Split records into transactions, of at most COMMIT_REGIONS regions. An order gets one of its own."""
     batch: list[ConsumerRecord] = []
     regions: set[bytes] = set()
     for record in records:

@@ -21,14 +21,15 @@ class Router:
         self._topics, self._settings, self._monitor = topics, settings, monitor
         self._reading = Reading(topics.cases, settings)
         self._messages = ChangeStream(self._reading)
-        # `send` has chosen its rows and spans, and drops the fields that --where would look at.
+        # For reports from `rtstream send`. It has applied the settings for reading already, and has dropped
+        # the fields that --where would look at.
         self._sent = ChangeStream(Reading(topics.cases, ReadingSettings(split_by=settings.split_by)))
         if unused := ", ".join(settings_for_tables(settings)):
             self._reading.warn(f"records are read one at a time, so only `rtstream send` applies {unused}")
 
     def route(self, partitions: Iterable[list[ConsumerRecord]]) -> Iterator[Outgoing]:
         """Each input record's messages: to their series' partitions, or to the rejected topic."""
-        # Kafka orders records within a partition only. Between partitions, their clocks are all there is.
+        # Kafka orders records within a partition only. Between partitions, timestamps are the best guess.
         for record in heapq.merge(*partitions, key=lambda record: record.timestamp or 0):
             yield from (self._outgoing(each, record.timestamp or 0) for each in self._read(record))
             self._monitor.unsplit(self._reading.take_unsplit())
@@ -44,6 +45,7 @@ class Router:
         )
 
     def read_routed(self, record: ConsumerRecord) -> Received | Rejected:
+        """The report in a record of the routed topic, with its place in the input topic as its source."""
         source, topics = dict(record.headers).get("source"), self._topics
         origin = source.decode(errors="replace") if source else source_of(record)
         outcome = receive(record.value or b"", origin, self._settings.split_by)

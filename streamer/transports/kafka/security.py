@@ -13,9 +13,10 @@ _OTHER_HOST = (62, 64)
 
 
 def tls_context(settings: KafkaSettings) -> ssl.SSLContext | None:
-    """It verifies the chain and the host name. Its flags are set here, since Python's defaults vary.
+    """None without TLS. The context verifies the broker's chain and host name.
 
-    From 3.13 they are strict, and refuse the CAs and leaves that openssl makes unless it is told more.
+    Its flags are set here, since Python's defaults vary. From 3.13 they refuse the certificates that openssl
+    makes by default, which lack Key Usage and an Authority Key Identifier.
     """
     if not settings.kafka_security_protocol.endswith("SSL"):
         return None
@@ -57,7 +58,7 @@ def why_untrusted(error: ssl.SSLCertVerificationError) -> str:
 
 
 def why_refused(error: ssl.SSLError, settings: KafkaSettings) -> str | None:
-    """For a TLS handshake that a broker ended with an alert."""
+    """What to change, if a broker ended the TLS handshake with an alert that a retry would get again."""
     reason = getattr(error, "reason", None) or ""
     if "ALERT" not in reason or "INTERNAL_ERROR" in reason:
         return None
@@ -75,7 +76,7 @@ def why_refused(error: ssl.SSLError, settings: KafkaSettings) -> str | None:
 
 
 def why_no_login(offered: Sequence[str], settings: KafkaSettings) -> str | None:
-    """`offered` are the SASL mechanisms of the broker's listener."""
+    """What to change, if the settings do not fit the SASL mechanisms that the broker has `offered`."""
     protocol = settings.kafka_security_protocol
     if protocol.startswith("SASL") and not offered:
         return f"the broker takes no login: set kafka_security_protocol to {protocol.removeprefix('SASL_')}"
@@ -113,7 +114,7 @@ def _load_identity(context: ssl.SSLContext, certificate: Path, key: Path | None)
 
 
 def _read_password(path: Path) -> str:
-    # The path is not quoted either: it may be a password in the wrong setting.
+    # No error quotes the path, which may be a password that was put in the wrong setting.
     try:
         password = path.read_text(encoding="utf-8").rstrip("\r\n")
     except OSError as error:

@@ -1,29 +1,40 @@
-"""Putting reports on the input topic."""
+"""Writing from a command, outside any transaction: reports to the input topic, or an operator's orders."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from kafka import KafkaProducer
+from kafka import TopicPartition
 
 from streamer.messages.reports import Report
 from streamer.settings.kafka import KafkaSettings
 from streamer.support.errors import UserError
-from streamer.transports.kafka.clients import Cluster, describe, permanent
+from streamer.transports.kafka.clients import Cluster
 from streamer.transports.kafka.library import discard
-from streamer.transports.kafka.retrying import COMMAND_PATIENCE_SECONDS, FAILURES, persist
-from streamer.transports.kafka.transactions import delivered
+from streamer.transports.kafka.retrying import (
+    COMMAND_PATIENCE_SECONDS,
+    FAILURES,
+    describe,
+    permanent,
+    persist,
+)
+from streamer.transports.kafka.transactions import Outgoing, delivered
 
 ALREADY_READ = ("rtstream-read", b"1")
 """The header of a report that has been through the settings for reading, which must not be applied twice."""
 
+Produce = Callable[[Iterable[Outgoing]], dict[TopicPartition, int]]
+"""It waits until the broker has these messages, and returns the last offset written to each partition."""
+
 
 @contextmanager
-def producing(cluster: Cluster, topic: str) -> Iterator[KafkaProducer]:
-    """For a command. It retries by itself, in order and without doubling, while leaders change."""
+def producing(cluster: Cluster, topic: str) -> Iterator[Produce]:
+    """While leaders change, the producer retries by itself. It keeps the order and doubles nothing."""
     producer = persist(lambda: cluster.producer(linger_ms=20))
     try:
         producer.partitions_for(topic)
-        yield producer
+        yield lambda messages: delivered(
+            producer, [producer.send(**each._asdict()) for each in messages], COMMAND_PATIENCE_SECONDS
+        )
     finally:
         discard(producer)
 
@@ -40,13 +51,12 @@ def send(batches: Iterable[Sequence[Report]], settings: KafkaSettings) -> int:
     sent = 0
     try:
         persist(prepare)
-        with producing(cluster, topics.cases) as producer:
+        with producing(cluster, topics.cases) as produce:
             for batch in batches:
-                pending = [
-                    producer.send(topics.cases, each.to_json(), each.series.encode(), [ALREADY_READ])
+                produce(
+                    Outgoing(topics.cases, each.series.encode(), each.to_json(), headers=[ALREADY_READ])
                     for each in batch
-                ]
-                delivered(producer, pending, COMMAND_PATIENCE_SECONDS)
+                )
                 sent += len(batch)
     except FAILURES as error:
         progress = f"; {sent:,} reports were sent; send the whole file again" if sent else ""

@@ -1,40 +1,24 @@
 """Reading whole partitions from outside the group, as restores, views and an operator's commands do."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from kafka import KafkaAdminClient, KafkaConsumer, TopicPartition
-from kafka.admin import OffsetSpec
-from kafka.consumer.fetcher import ConsumerRecord
+from kafka import KafkaConsumer, TopicPartition
 
-from streamer.transports.kafka.clients import Cluster
+from streamer.transports.kafka.clients import Cluster, Polled
 from streamer.transports.kafka.waiting import GIVE_UP_SECONDS, Waiter, briefly, until
-
-Polled = dict[TopicPartition, list[ConsumerRecord]]
-
-
-def offsets(
-    admin: KafkaAdminClient,
-    partitions: Iterable[TopicPartition],
-    which: OffsetSpec,
-    isolation: str = "read_uncommitted",
-) -> dict[TopicPartition, int]:
-    found = admin.list_partition_offsets(dict.fromkeys(partitions, which), isolation)
-    return {partition: each.offset for partition, each in found.items()}
 
 
 class Tail:
     def __init__(self, consumer: KafkaConsumer, waiter: Waiter) -> None:
         self._consumer, self._waiter = consumer, waiter
 
-    def position(self, partition: TopicPartition) -> int:
-        return int(self._consumer.position(partition, timeout_ms=0))
-
     def read_to(self, ends: Mapping[TopicPartition, int]) -> Iterator[Polled]:
-        """Until every partition has reached its end, or gone beyond it."""
+        """Poll until each of these partitions has reached its end. The last records may lie beyond it."""
 
         def unread() -> dict[TopicPartition, int]:
-            return {each: left for each, end in ends.items() if (left := end - self.position(each)) > 0}
+            left = {each: end - self._consumer.position(each, timeout_ms=0) for each, end in ends.items()}
+            return {each: messages for each, messages in left.items() if messages > 0}
 
         for _ in until(GIVE_UP_SECONDS, progress=unread):
             if not unread():
@@ -48,7 +32,7 @@ class Tail:
 
 @contextmanager
 def open_tail(cluster: Cluster, starts: Mapping[TopicPartition, int]) -> Iterator[Tail]:
-    consumer = cluster.waiter.call(cluster.consumer, fetch_max_wait_ms=100, max_poll_records=2000)
+    consumer = cluster.consumer(fetch_max_wait_ms=100, max_poll_records=2000)
     try:
         if starts:
             consumer.assign(list(starts))

@@ -1,80 +1,72 @@
-"""Taking over partitions after a rebalance, once their former owners can write no more."""
+"""Taking over partitions after a rebalance: restore their state, and find where to go on reading.
+
+The caller has already fenced off their former owners (`Writer.take_over`).
+"""
 
 import logging
 from collections.abc import Mapping
 
 from kafka import TopicPartition
-from kafka.admin import OffsetSpec
 from kafka.structs import OffsetAndMetadata
 
 from streamer.support.errors import UserError
 from streamer.transports.kafka.changelog import Position
 from streamer.transports.kafka.clients import REQUEST_SECONDS
-from streamer.transports.kafka.connection import Connection
-from streamer.transports.kafka.group import name_of
+from streamer.transports.kafka.group import Group
 from streamer.transports.kafka.replica import Replica
-from streamer.transports.kafka.tail import open_tail
+from streamer.transports.kafka.topics import Topics, name_of
 from streamer.transports.kafka.waiting import until
 
 log = logging.getLogger(__name__)
 
 
-def take_over(link: Connection, replica: Replica) -> dict[int, int]:
-    """Restore the state of the routed partitions now owned, start reading, and return their offsets."""
-    topics, group = link.topics, link.group
-    # Once their offsets are settled, no more transactions can commit on these partitions. Only then are
-    # the ends of the state topic final.
+def restore_and_resume(group: Group, replica: Replica) -> dict[int, int]:
+    """Returns the offset from which each owned partition of the routed topic is now read, by its number."""
+    topics = group.topics
+    # This comes first, because it waits for a former owner's last transaction. After that nothing more can
+    # commit on these partitions, so the ends of the state topic are final.
     committed = group.committed()
     routed = [
         each for each in group.owned if each.topic == topics.routed and each.partition < topics.partitions
     ]
-    positions = _restore_to(link, replica, {each.partition: committed[each] for each in routed})
+    positions = _restore_to(group, replica, {each.partition: committed[each] for each in routed})
     offsets = {partition: each.offset if each else None for partition, each in committed.items()}
-    starts = {each: _start(link, each, positions.get(each.partition), offsets[each]) for each in routed}
+    starts = {each: _start(topics, each, positions.get(each.partition), offsets[each]) for each in routed}
     group.start_at({each: offsets[each] for each in group.owned if each.topic == topics.cases} | starts)
     return {each.partition: group.position(each) for each in routed}
 
 
 def _restore_to(
-    link: Connection, replica: Replica, committed: Mapping[int, OffsetAndMetadata | None]
+    group: Group, replica: Replica, committed: Mapping[int, OffsetAndMetadata | None]
 ) -> Mapping[int, Position]:
-    """A broker that has just woken may think that it still leads, and give an end that is long past.
+    """Restore until the state has caught up with the committed offsets, and return its last positions.
 
-    Each offset that rtstream commits has metadata, and a position beside it: the restore must reach that.
+    One pass nearly always does. But a broker that has just woken may think that it still leads a partition,
+    and give an end that is long past.
     """
+    topics = group.topics
+    # Only offsets that rtstream committed have metadata. One that an operator has set matches no position.
     due = {number: each.offset for number, each in committed.items() if each and each.metadata}
     for _ in until(REQUEST_SECONDS, 0.5):
-        link.waiter.tick()
-        positions = _restore(link, replica, list(committed))
-        short = [
-            number
+        group.cluster.waiter.tick()
+        positions = replica.restore(list(committed))
+        is_behind = any(
+            position.offset < due.get(number, 0) and position.topic_id == topics.ids[topics.routed]
             for number, position in positions.items()
-            if position.offset < due.get(number, 0)
-            and position.topic_id == link.topic_ids[link.topics.routed]
-        ]
-        if not short and due.keys() <= positions.keys():
+        )
+        if not is_behind and due.keys() <= positions.keys():
             return positions
-    log.error("%s has lost its newest records, so some results may come twice", link.topics.state)
+    log.error("%s has lost its newest records, so some results may come twice", topics.state)
     return positions
 
 
-def _restore(link: Connection, replica: Replica, numbers: list[int]) -> Mapping[int, Position]:
-    partitions = [TopicPartition(link.topics.state, number) for number in numbers]
-    oldest = link.group.offsets(partitions, OffsetSpec.EARLIEST)
-    ends = link.group.offsets(partitions, OffsetSpec.LATEST)
-    # A topic that has lost its tail, as after an unclean election, is behind the replica. It still rules.
-    sound = {each.partition for each in partitions if replica.checkpoint(each.partition) < ends[each]}
-    replica.keep_only(sound)
-    starts = {each: max(oldest[each], replica.checkpoint(each.partition)) for each in partitions}
-    with open_tail(link.cluster, starts) as tail:
-        return replica.restore(tail, ends)
-
-
 def _start(
-    link: Connection, partition: TopicPartition, position: Position | None, committed: int | None
+    topics: Topics, partition: TopicPartition, position: Position | None, committed: int | None
 ) -> int | None:
-    """The state itself says where to go on from, since a group's offsets can expire or be reset."""
-    topics = link.topics
+    """The offset to read a routed partition from, or None for its oldest message.
+
+    It is taken from the state's own position, since the group's `committed` offset can expire or be reset.
+    """
     if position is None:
         if committed:
             raise UserError(
@@ -92,7 +84,7 @@ def _start(
             f"topic {topics.state} was written with {position.partitions} partitions, and adding more parts "
             "regions from their state: send the reports again under a new --topic-prefix"
         )
-    if position.topic_id != link.topic_ids[topics.routed]:
+    if position.topic_id != topics.ids[topics.routed]:
         log.error("%s was made anew; any reports unread in the old one are lost", name_of(partition))
         return None
     return position.offset

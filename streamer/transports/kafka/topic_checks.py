@@ -1,22 +1,34 @@
 """What is wrong with a topic as it is: refusals for what would lose state, warnings for what might."""
 
-from collections.abc import Iterator, Mapping
+import logging
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
-from kafka import KafkaAdminClient
+from kafka import KafkaAdminClient, errors
 from kafka.admin import ConfigResource
 
 from streamer.support.errors import UserError
+from streamer.transports.kafka.waiting import until
 
-BATCH_BYTES = 256 * 1024  # Of our producers.
+log = logging.getLogger(__name__)
+
+MOST_REPLICAS = 3
+SPREAD_SECONDS = 5
+"""How long it may take every broker to hear of a new topic."""
+BATCH_BYTES = 256 * 1024  # The size of the batches that rtstream's producers write.
 MIN_MESSAGE_BYTES = 2 * BATCH_BYTES
 _ALTER = "with kafka-configs.sh --alter"
 
 Config = Mapping[str, str]
 Description = Mapping[str, Any]
+"""A topic as a broker describes it. One that is missing, or hidden by the ACLs, has no partitions."""
 
 
 class InternalTopic(NamedTuple):
+    """One of Kafka's own topics, and the brokers' setting for its number of replicas."""
+
     name: str
     replication_setting: str
 
@@ -25,16 +37,50 @@ OFFSETS_LOG = InternalTopic("__consumer_offsets", "offsets.topic.replication.fac
 TRANSACTION_LOG = InternalTopic("__transaction_state", "transaction.state.log.replication.factor")
 
 
+def describe_topics(admin: KafkaAdminClient, names: list[str]) -> dict[str, Description]:
+    return {topic["name"]: topic for topic in admin.describe_topics(names)}
+
+
+def await_topics(admin: KafkaAdminClient, names: list[str]) -> dict[str, Description]:
+    """Describe topics that should exist. The broker that is asked may not have heard of them yet."""
+    for _ in until(SPREAD_SECONDS, 0.1):
+        found = describe_topics(admin, names)
+        if not (unknown := [name for name in names if not found[name]["partitions"]]):
+            return found
+    raise errors.UnknownTopicOrPartitionError(", ".join(unknown))
+
+
+def configs_of(admin: KafkaAdminClient, topics: Mapping[str, Description]) -> dict[str, Config]:
+    """A topic whose settings the ACLs hide gets none.
+
+    kafka-python drops the error that would say so, and a broker that has not heard of a topic yet gives no
+    settings either. So the topic's allowed operations decide whether to ask again.
+    """
+    resources = [ConfigResource("topic", name) for name in topics]
+    for _ in until(SPREAD_SECONDS, 0.1):
+        described = admin.describe_configs(resources, config_filter="all")["topic"]
+        unknown = [name for name in topics if not described[name] and may(topics[name], "DESCRIBE_CONFIGS")]
+        if not unknown:
+            return {name: {key: each["value"] for key, each in described[name].items()} for name in topics}
+    raise ConnectionError(f"no broker gives the settings of {', '.join(unknown)}")
+
+
+def may(topic: Description, operation: str) -> bool:
+    """A broker that does not say what is allowed is given the benefit of the doubt."""
+    return operation in (topic.get("authorized_operations") or [operation])
+
+
+def possible_replicas(admin: KafkaAdminClient) -> int:
+    return min(len(admin.describe_cluster()["brokers"]), MOST_REPLICAS)
+
+
 def in_sync_for(replicas: int) -> int:
-    """As many copies of each write as still let any one broker go."""
+    """The highest min.insync.replicas that still lets writes go on with any one broker down."""
     return 2 if replicas >= 3 else 1
 
 
-def replicas_of(topic: Description) -> int:
-    return min(len(partition["replica_nodes"]) for partition in topic["partitions"])
-
-
 def require(name: str, config: Config, needed: Config) -> None:
+    """Raises UserError unless the topic has the `needed` settings, and takes our largest batch."""
     if needed and not config:
         raise UserError(f"cannot read the settings of topic {name}: grant DescribeConfigs on it")
     for key, value in needed.items():
@@ -47,9 +93,28 @@ def require(name: str, config: Config, needed: Config) -> None:
         raise UserError(f"topic {name}: raise its max.message.bytes to {MIN_MESSAGE_BYTES} or more")
 
 
-def frailties(topic: Description, config: Config, wanted_replicas: int) -> Iterator[str]:
+def warn_of_risks(
+    topics: Mapping[str, Description], configs: Mapping[str, Config], results: Collection[str], replicas: int
+) -> None:
+    """One line for each risk, with all the topics that have it. `replicas` is how many each should have."""
+    having = defaultdict(list)
+    for name, topic in topics.items():
+        risks = _replication_risks(topic, configs.get(name, {}), replicas) if topic["partitions"] else ()
+        for risk in (*risks, *(_retention_risks(configs[name]) if name in results else ())):
+            having[risk].append(name)
+    for risk, names in having.items():
+        warn_once(f"{', '.join(names)}: {risk}")
+
+
+@cache
+def warn_once(text: str) -> None:
+    """Topics are checked again at each reconnection, which would repeat every warning."""
+    log.warning("%s", text)
+
+
+def _replication_risks(topic: Description, config: Config, wanted_replicas: int) -> Iterator[str]:
     """How the loss of one broker could lose messages or stop the stream."""
-    replicas = replicas_of(topic)
+    replicas = min(len(partition["replica_nodes"]) for partition in topic["partitions"])
     in_sync, best = int(config.get("min.insync.replicas", in_sync_for(replicas))), in_sync_for(replicas)
     if replicas < wanted_replicas:
         yield f"replication factor {replicas}: make it {wanted_replicas} with kafka-reassign-partitions.sh"
@@ -60,8 +125,8 @@ def frailties(topic: Description, config: Config, wanted_replicas: int) -> Itera
         yield f"unclean.leader.election.enable=true, which can undo commits: set it to false {_ALTER}"
 
 
-def expiries(config: Config) -> Iterator[str]:
-    """How a topic of results lets them go."""
+def _retention_risks(config: Config) -> Iterator[str]:
+    """How a topic of results could delete some of them."""
     for key in ("retention.ms", "retention.bytes"):
         if config.get(key, "-1") != "-1" and "delete" in config.get("cleanup.policy", ""):
             yield (
@@ -73,7 +138,7 @@ def expiries(config: Config) -> Iterator[str]:
 
 
 def why_missing(admin: KafkaAdminClient, internal: InternalTopic) -> str | None:
-    """Brokers make their own topics at first use, and fail to for as long as they are too few."""
+    """What to change, if this topic is missing because there are fewer brokers than it wants replicas."""
     (topic,) = admin.describe_topics([internal.name])
     if topic["partitions"]:
         return None

@@ -15,6 +15,8 @@ BUFFER_BYTES = 4 << 20  # As much as can be delivered before a wait is given up,
 
 
 class Outgoing(NamedTuple):
+    """A message, as the arguments of a producer's `send`."""
+
     topic: str
     key: bytes
     value: bytes
@@ -27,30 +29,30 @@ class Writer:
     kafka-python would carry a failed transaction's offsets into the next one."""
 
     def __init__(self, cluster: Cluster, member: ConsumerGroupMetadata | None) -> None:
-        """One that is no `member` of the group commits no offsets."""
-        if member and member.generation_id < 0:  # The broker would accept such offsets from anybody.
+        """Without a `member`, as in the pooling stage, it commits no offsets."""
+        if member and member.generation_id < 0:  # The broker does not fence a negative generation.
             raise errors.CommitFailedError("this instance is no longer in the group")
         self._cluster, self._waiter, self._member = cluster, cluster.waiter, member
         self._producer: KafkaProducer = None
         self._in_transaction = False
 
     def take_over(self, owned: Iterable[TopicPartition], outputs: Iterable[str]) -> None:
-        """Claim the transactional id of each partition, and keep the last to write under.
+        """Fence off earlier writers by claiming each partition's transactional id. The last one is kept.
 
-        Every id in use is some partition's, so whatever a dead or frozen instance left open is aborted
-        by this rebalance, and does not hold up readers until it times out.
+        Claiming an id aborts its open transaction, and every id in use is some partition's. So whatever a
+        dead or frozen instance left open ends at this rebalance, and does not hold up readers until it times
+        out.
         """
         for partition in owned:
             self.close()
-            self._producer = self._waiter.call(
-                self._cluster.producer,
+            self._producer = self._cluster.producer(
                 transactional_id=f"{self._cluster.topics.group}.{partition.topic}.{partition.partition}",
                 transaction_timeout_ms=TIMEOUT_SECONDS * 1000,
                 # A transaction that closely follows another is told to retry, and sleeps this long.
                 retry_backoff_ms=5,
             )
             self._waiter.call(self._producer.init_transactions)
-        for topic in outputs if self._producer else []:  # Now, so that `send` never waits for metadata.
+        for topic in outputs if self._producer else []:  # Fetch metadata now, so that `send` never blocks.
             self._waiter.call(self._producer.partitions_for, topic)
 
     def commit(
@@ -62,13 +64,13 @@ class Writer:
         self._in_transaction = True
         written: dict[TopicPartition, int] = {}
         pending, size = [], 0
-        for topic, key, value, partition, headers in messages:
-            pending.append(producer.send(topic, value, key, headers, partition))
-            size += len(value)
+        for message in messages:
+            pending.append(producer.send(**message._asdict()))
+            size += len(message.value)
             if size > BUFFER_BYTES:
                 written |= self._waiter.call(delivered, producer, pending)
                 pending, size = [], 0
-        # The library can commit a transaction that has lost a message, so each one is checked first.
+        # kafka-python can commit a transaction that has lost a message, so each one is checked first.
         written |= self._waiter.call(delivered, producer, pending)
         if self._member:
             # This is the fence: the broker refuses offsets from any generation but the current one.

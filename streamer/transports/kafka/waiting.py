@@ -15,33 +15,30 @@ Result = TypeVar("Result")
 
 UNREADY_SECONDS = 5
 GIVE_UP_SECONDS = 20
-"""Two requests' time. It leaves enough of a minute to connect again, rejoin the group and restore."""
+"""The longest wait for one call, which is twice a request's timeout. It leaves enough of a minute to connect
+again, rejoin the group and restore."""
 
 
 class Waiter(Pulse):
     def call(self, function: Callable[..., Result], *arguments: Any, **options: Any) -> Result:
         """Several of kafka-python's calls have no timeout, so they get a thread that can be left behind."""
         future = in_background(lambda: function(*arguments, **options))
-        started, has_warned = time.monotonic(), False
+        name, started, has_warned = getattr(function, "__qualname__", "a request"), time.monotonic(), False
         while not wait([future], timeout=0.1).done:
             self.tick()
             waited = time.monotonic() - started
             if waited > UNREADY_SECONDS and not has_warned:
                 has_warned = True
-                log.warning("Kafka has not answered %s for %d s; waiting for it", _name(function), waited)
+                log.warning("Kafka has not answered %s for %d s; waiting for it", name, waited)
                 self._monitor.set_ready(False)
             if waited > GIVE_UP_SECONDS:
-                raise TimeoutError(f"no answer to {_name(function)} in {GIVE_UP_SECONDS} s")
+                raise TimeoutError(f"no answer to {name} in {GIVE_UP_SECONDS} s")
         return future.result()
 
 
-def _name(function: Callable[..., object]) -> str:
-    return getattr(function, "__qualname__", "a request")
-
-
 def until(seconds: float, pause: float = 0, progress: Callable[[], object] = lambda: None) -> Iterator[None]:
-    """The turns of a loop, `pause` apart. They end `seconds` after the first, or after the last that changed
-    what `progress` gives."""
+    """For a loop that tries again, `pause` apart, for `seconds`. The time starts anew whenever the value of
+    `progress` changes. The caller breaks out on success, so reaching the loop's end means giving up."""
     yield
     reached, give_up_at = progress(), time.monotonic() + seconds
     while time.monotonic() <= give_up_at:
@@ -52,7 +49,7 @@ def until(seconds: float, pause: float = 0, progress: Callable[[], object] = lam
 
 
 def in_background(function: Callable[[], Result]) -> Future[Result]:
-    """Unlike an executor's, this thread does not hold up the end of the process."""
+    """Run it on a new thread. Unlike an executor's, that thread does not hold up the end of the process."""
     future: Future[Result] = Future()
 
     def work() -> None:
@@ -66,5 +63,5 @@ def in_background(function: Callable[[], Result]) -> Future[Result]:
 
 
 def briefly(function: Callable[[], object]) -> None:
-    """Tidy up if the broker allows. If not, its own timeouts do the same later."""
+    """Give a clean-up half a second, and ignore its failure. The broker's own timeouts do the same later."""
     wait([in_background(function)], timeout=0.5)

@@ -44,6 +44,11 @@ def test_silence_is_given_up_on(silent, tls, monkeypatch):
         answering([silent], tls)
 
 
+def test_a_host_name_with_an_empty_part_fails_like_any_other_wrong_address():
+    with pytest.raises(ConnectionError, match="has no valid host name"):
+        answering(["127.0..1:9092"], None)
+
+
 def test_an_untrusted_certificate_is_not_hidden_by_a_dead_broker(own_broker, dead):
     with pytest.raises(ssl.SSLCertVerificationError):
         answering([dead, own_broker.secure_address, dead], ssl.create_default_context())

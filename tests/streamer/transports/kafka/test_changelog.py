@@ -1,21 +1,17 @@
+from itertools import chain
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamer.transports.kafka.changelog import (
-    CHUNK_BYTES,
-    Anchor,
-    Decoder,
-    Part,
-    Position,
-    UnreadableRecord,
-    encode,
-)
+from streamer.support.errors import UserError
+from streamer.transports.kafka.changelog import CHUNK_BYTES, Anchor, Decoder, Part, Position, encode
 
 
-def decode(records):
-    decoder = Decoder()
-    return [entry for key, value in records if (entry := decoder.decode(key, value))]
+def decode(pairs):
+    records = (SimpleNamespace(topic="state", partition=3, offset=7, key=k, value=v) for k, v in pairs)
+    return list(filter(None, map(Decoder().decode, records)))
 
 
 def compact(records):
@@ -47,6 +43,11 @@ def test_an_anchor_without_one_of_its_chunks_is_passed_over():
     assert decode([first, third, *encode(position)]) == [position]
 
 
+def test_the_chunks_of_anchors_from_two_partitions_may_come_in_turns():
+    anchors = [Anchor(region, "anchor-0", region.encode() * 3 * CHUNK_BYTES) for region in "AB"]
+    assert decode(chain(*zip(*map(encode, anchors), strict=True))) == anchors
+
+
 def test_a_tombstone_removes_its_part_and_is_otherwise_passed_over():
     keys = [b'[1,"part","A","header"]', b'[1,"anchor","A","anchor-0",0]', b'[1,"position"]', b"A", None]
     assert decode([(key, None) for key in keys]) == [Part("A", "header", b"")]
@@ -63,5 +64,5 @@ def test_a_tombstone_removes_its_part_and_is_otherwise_passed_over():
     ],
 )
 def test_a_foreign_or_newer_record_is_an_error(key, value, reason):
-    with pytest.raises(UnreadableRecord, match=reason):
-        Decoder().decode(key, value)
+    with pytest.raises(UserError, match=f"state partition 3, offset 7: .*{reason}"):
+        decode([(key, value)])

@@ -5,13 +5,22 @@ from contextlib import closing
 
 import pytest
 
+from filter_state.checkpoints.packing import pack
 from streamer.state.store import DATABASE
 from streamer.support.errors import UserError
 from tests.commands import rtstream
-from tests.streamer.transports.kafka.harness import differences, drain, feed, needs_broker
+from tests.streamer.transports.kafka.harness import (
+    differences,
+    drain,
+    feed,
+    needs_broker,
+    running,
+    settings_for,
+)
 from tests.streamer.transports.kafka.test_operating import viewed
 from tools.audit import run_embedded
 from tools.chaos import ESTIMATION
+from tools.pipeline import wait_until
 from tools.traffic import daily
 
 pytestmark = needs_broker
@@ -56,6 +65,24 @@ def test_a_repair_takes_a_damaged_copy_from_the_topic_and_withdraws_nothing(pipe
     assert check(pipeline).count("is sound") == 2
     feed(pipeline, NEW)
     assert (differences(pipeline, OLD + NEW), pipeline.read("withdrawn")) == ([], [])
+
+
+def test_a_running_group_computes_a_repaired_series_anew_without_another_report(pipeline, tmp_path):
+    feed(pipeline, OLD)
+    damage_topic(pipeline, "header", b"rubbish")
+    with running(settings_for(pipeline, state=tmp_path / "empty")) as (monitor, _):
+        wait_until(lambda: monitor.ready)
+        assert "Done." in check(pipeline, "--repair")
+        wait_until(lambda: len(pipeline.read("rt")) == 15)
+    estimates = [each for each in pipeline.read("rt") if each["region"] == "R0"]
+    assert estimates[5:] == [each | {"revision": 1} for each in estimates[:5]]
+
+
+def test_a_view_that_meets_the_state_of_a_later_version_says_to_upgrade(pipeline, tmp_path):
+    feed(pipeline, OLD)
+    damage_topic(pipeline, "header", pack("header", 99, {}, {}))
+    with pytest.raises(UserError, match=r"'R0'.*format 99.*upgrade rtstream"):
+        viewed(pipeline, tmp_path / "view")
 
 
 @pytest.mark.parametrize(("name", "value"), [("ledger/0", None), ("header", b"rubbish")])

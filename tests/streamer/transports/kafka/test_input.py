@@ -10,7 +10,8 @@ from kafka import KafkaProducer, TopicPartition
 
 from streamer.monitoring.monitor import Monitor
 from streamer.state.store import open_store
-from streamer.transports.kafka.connection import connect
+from streamer.transports.kafka.group import open_group
+from streamer.transports.kafka.probing import Probe
 from streamer.transports.kafka.topics import Topics
 from streamer.transports.kafka.waiting import Waiter
 from tests.available import unavailable
@@ -155,14 +156,14 @@ def test_lag_is_the_messages_not_yet_read(pipeline):
 
     def lag():
         labels = {"topic": pipeline.topic("cases"), "partition": "0"}
-        link.group.measure_lag()
+        Probe(group).measure_lag()
         return monitor.registry.get_sample_value("rtstream_consumer_lag", labels)
 
-    with connect(settings_for(pipeline), Waiter(monitor, threading.Event()), monitor) as link:
-        wait_until(lambda: link.group.poll(wait=True) or link.group.owned)
-        link.group.start_at({TopicPartition(pipeline.topic("cases"), 0): 2})
+    with open_group(settings_for(pipeline), Waiter(monitor, threading.Event()), monitor) as group:
+        wait_until(lambda: group.poll(wait=True) or group.owned)
+        group.start_at({TopicPartition(pipeline.topic("cases"), 0): 2})
         assert lag() == 7
-        wait_until(lambda: link.group.poll(wait=True))
+        wait_until(lambda: group.poll(wait=True))
         assert lag() == 0
 
 

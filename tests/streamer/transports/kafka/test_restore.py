@@ -9,12 +9,10 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from kafka.admin import OffsetSpec
 
 from streamer.state.store import DATABASE
 from streamer.transports.kafka.changelog import CHUNK_BYTES
 from streamer.transports.kafka.clients import Cluster
-from streamer.transports.kafka.group import Group
 from tests.running import values
 from tests.streamer.transports.kafka.harness import (
     differences,
@@ -69,20 +67,18 @@ def test_a_disk_that_fell_behind_catches_up(pipeline, tmp_path):
 
 def test_a_restore_does_not_stop_at_an_end_given_by_a_broker_that_is_behind(pipeline, tmp_path, monkeypatch):
     feed(pipeline, daily(1, range(5)))
-    stale, offsets = [pipeline.ends("state")], Group.offsets
+    stale, ends = [pipeline.ends("state")], Cluster.ends
     feed(pipeline, daily(1, range(5, 9)))
 
-    def stale_once(group, partitions, which, *isolation):
-        is_asked = (
-            which == OffsetSpec.LATEST and partitions and set(partitions) <= set(stale[0] if stale else ())
-        )
-        return stale.pop() if is_asked else offsets(group, partitions, which, *isolation)
+    def stale_once(cluster, partitions, **options):
+        is_asked = partitions and set(partitions) <= set(stale[0] if stale else ())
+        return stale.pop() if is_asked else ends(cluster, partitions, **options)
 
     def slow_fetches(clients, **options):
         return consumer(clients, **options | {"max_poll_records": 1})
 
     consumer = Cluster.consumer
-    monkeypatch.setattr(Group, "offsets", stale_once)
+    monkeypatch.setattr(Cluster, "ends", stale_once)
     monkeypatch.setattr(Cluster, "consumer", slow_fetches)
     feed(pipeline, [report(0, 9)], state=tmp_path / "empty")
     assert not stale
