@@ -209,9 +209,10 @@ def test_a_split_series_keeps_its_labels_when_the_only_header_is_lost(tmp_path):
 
 
 def test_held_reports_are_read_with_their_labels(tmp_path):
-    # Read without --split-by, this label would be taken for a report's own field, and be no number.
+    # Without --split-by, this label would be taken for the field of that name wherever there is no count.
     folder, split = Folder(tmp_path), QUICK | {"split_by": ["denominator"]}
     reports = wave(7, denominator="adults")
+    reports[5]["cases"] = None
     folder.append(reports[:5])
     folder.run(**split)
     spoil(folder, "header", "A [denominator=adults]")
