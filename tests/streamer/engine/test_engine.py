@@ -115,7 +115,7 @@ def test_settings_that_do_not_bear_on_a_region_rebuild_nothing(daemon, change):
 
 
 def test_a_new_algorithm_uses_no_old_snapshot_and_publishes_only_what_differs(daemon, monkeypatch):
-    for module in ("filter_state.checkpoints.replay", "streamer.settings.estimation"):
+    for module in ("filter_state.checkpoints.replay", "streamer.settings.method"):
         monkeypatch.setattr(f"{module}.ALGORITHM_VERSION", ALGORITHM_VERSION + 1)
     (update,) = daemon.send([report(200, 50)])
     assert (update.rebuilds, len(update.step_seconds), dates(update.estimates)) == (1, 201, [day(200)])
