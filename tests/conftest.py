@@ -23,7 +23,7 @@ def pytest_collection_modifyitems(items):
         if item.nodeid.removeprefix("tests/").startswith(SLOW):
             item.add_marker("slow")
     # On a fresh clone, the first test of the daemon waits a minute for the compiler. Meanwhile the other
-    # process has the tests of reading, which compile nothing, instead of compiling the same again.
+    # process has the tests of reading, most of which compile nothing.
     items.sort(key=lambda item: ("test_round_trip.py" not in item.nodeid, "/feeds/" not in item.nodeid))
 
 
