@@ -56,7 +56,7 @@ def site(tmp_path_factory):
         cut_off.lost(4)
         cut_off.unsplit(2)
         cut_off.pooling(is_up_to_date=False)
-        cut_off._pooled_age.since -= 3600
+        cut_off._pooled_at -= 3600
         dead = stack.enter_context(socket.socket())
         dead.bind(("127.0.0.1", 0))
         urls = daemon.url, stack.enter_context(serving(settings, cut_off))

@@ -72,7 +72,7 @@ def test_it_runs_in_workers(own_model, monkeypatch):
     daemon = MemoryDaemon(**OWN | {"workers": 2})
     engine, answers = daemon.engine, []
     other_processes(engine._workers)
-    (other,) = engine._workers._others
+    (other,) = engine._workers._workers
     take = other.subprocess.receive
 
     def noted():

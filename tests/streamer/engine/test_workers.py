@@ -134,7 +134,7 @@ def test_a_wait_for_a_worker_can_be_abandoned():
     waiting.append(True)
     with pytest.raises(TimeoutError):
         list(pool.run([[partial(endless_elsewhere, DAEMON)]] * 9, 9))
-    pool._others[0].dismiss()
+    pool._workers[0].dismiss()
 
 
 def test_a_busy_worker_ends_when_its_daemon_is_killed():
@@ -149,7 +149,7 @@ def test_a_busy_worker_ends_when_its_daemon_is_killed():
 def test_workers_end_with_their_pool():
     pool = Workers(2, __name__)
     other_processes(pool)
-    (other,) = pool._others
+    (other,) = pool._workers
     del pool
     gc.collect()
     assert other.subprocess.process.wait(timeout=60) == -signal.SIGKILL
