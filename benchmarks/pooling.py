@@ -13,21 +13,20 @@ import orjson
 from benchmarks.daemon import Cost, daemon
 
 FLAGS = ("--horizon", "28", "--no-smoothed", "--disease", "influenza")
-REAL_REGIONS, WEEKS = 32, 156
+REAL_REGIONS, WEEKS, TURNS = 32, 156, 2
 
 
 def measure() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         real = Path(os.environ.get("DATA", folder), "us_hubs/flu/feed.csv")
         vintages = real if real.exists() else _write_feed(Path(folder, "vintages.jsonl"), 26, vintages=65)
-        seconds = []
-        for flags in ([], ["--pool"]):
-            with daemon(*FLAGS, *flags, cores=2) as each:
-                seconds.append(each.run_file(vintages).cpu_seconds)
+        seconds = {"--no-pool": 0.0, "--pool": 0.0}
+        for flag in [*seconds] * TURNS:
+            with daemon(*FLAGS, flag, cores=2) as each:
+                seconds[flag] += each.run_file(vintages).cpu_seconds
         source = "US influenza" if real.exists() else "made-up"
-        return {
-            f"Processor time for the {source} vintages, over that without `--pool`": seconds[1] / seconds[0]
-        } | rounds(Path(folder))
+        label = f"Processor time for the {source} vintages, over that without `--pool`"
+        return {label: seconds["--pool"] / seconds["--no-pool"]} | rounds(Path(folder))
 
 
 def rounds(folder: Path) -> dict[str, float]:
