@@ -75,23 +75,27 @@ def _corrected(period: Message, correction: Correction, forecast: Message) -> di
         scale = Scale(scale.high * 7 / own[0]["days"])
     shift = np.interp(end, [date_of(forecast).toordinal(), *ends], [0, *correction.shifts[: len(ends)]])
 
-    levels, before = forecast["quantile_levels"], np.array(period["quantiles"])
+    levels, before = np.array(forecast["quantile_levels"]), np.array(period["quantiles"])
     roots = scale.to(before)
-    median = roots[levels.index(0.5)]
+    median = roots[forecast["quantile_levels"].index(0.5)]
     moved = np.sort(median + shift + (roots - median) * np.interp(levels, LEVELS, correction.stretches))
     after = np.minimum(scale.back(moved), measure.most)
     # A mean is the integral of the quantiles, so it moves as they do on average.
     mean = period["mean"] + np.trapezoid(after - before, levels) / (levels[-1] - levels[0])
     is_count = measure is Measure.COUNT
-    corrected = {**period, "mean": _tidy(np.clip(mean, 0, measure.most))}
-    corrected["quantiles"] = [_tidy(each, is_count) for each in after]
+    corrected = {**period, "mean": _significant(min(max(mean, 0), measure.most))}
+    corrected["quantiles"] = _tidy(after, is_count)
     if "samples" in period:
         # Each path keeps its rank. Beyond the outer quantiles it moves as they do.
         paths = scale.to(np.array(period["samples"]))
         paths = scale.back(paths + np.interp(paths, roots, moved - roots))
-        corrected["samples"] = [_tidy(each, is_count) for each in np.minimum(paths, measure.most)]
+        corrected["samples"] = _tidy(np.minimum(paths, measure.most), is_count)
     return corrected
 
 
-def _tidy(number: float, is_whole: bool = False) -> float:
-    return float(round(number) if is_whole else f"{number:.{_DIGITS}g}")
+def _tidy(numbers: Floats, are_whole: bool) -> list[float]:
+    return list(np.rint(numbers).tolist() if are_whole else map(_significant, numbers.tolist()))
+
+
+def _significant(number: float) -> float:
+    return float(f"{number:.{_DIGITS}g}")

@@ -119,20 +119,22 @@ class Track:
 
         A day whose report is still to come counts as an average day of its period.
         """
-        daily, lengths = self._spread_totals(), np.diff(ends)
-        columns = [np.nan_to_num(daily), np.isfinite(daily), ~np.isnan(self.days)]
-        running = np.c_[np.zeros(3), np.cumsum(columns, axis=1)]
-        sums, known, not_missing = np.diff(running[:, np.clip(ends + 1 - self.first, 0, len(daily))])
+        daily, lengths = self._spread_totals(), ends[1:] - ends[:-1]
+        has_number, running = np.isfinite(daily), np.zeros((3, len(daily) + 1))
+        running[:, 1:] = np.where(has_number, daily, 0), has_number, ~np.isnan(self.days)
+        at_ends = running.cumsum(axis=1).take(ends + 1 - self.first, axis=1, mode="clip")
+        sums, known, not_missing = at_ends[:, 1:] - at_ends[:, :-1]
         is_known = (known > 0) & (self.is_averaged | (not_missing == lengths))
         totals = sums / np.maximum(known, 1) * (1 if self.is_averaged else lengths)
         return np.where(is_known, totals, np.nan).astype(np.float32)
 
     def _spread_totals(self) -> Floats:
         """`days`, with each report shared evenly among the days it covers, which may span two periods."""
-        reported = np.flatnonzero(self.days != _DEFERRED)
-        spans = np.diff(reported, prepend=-1)
-        daily = np.repeat(self.days[reported] / (1 if self.is_averaged else spans), spans)
-        return np.append(daily, np.full(len(self.days) - len(daily), np.nan))
+        (reported,) = (self.days != _DEFERRED).nonzero()
+        spans, daily = reported + 1, np.full(len(self.days), np.nan)
+        spans[1:] = reported[1:] - reported[:-1]
+        daily[: spans.sum()] = (self.days[reported] / (1 if self.is_averaged else spans)).repeat(spans)
+        return daily
 
     def _follows_deferred(self, days: int) -> bool:
         """Whether so many days before the last one are all deferred."""
