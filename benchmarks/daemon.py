@@ -33,7 +33,8 @@ def feed(regions: int, days: int) -> list[list[bytes]]:
 class Cost(NamedTuple):
     seconds: float
     cpu_seconds: float
-    """Of all its processes. Unlike `seconds`, it leaves out the wait for the disk, and for other programs."""
+    """Unlike `seconds`, it leaves out the wait for the disk, and for other programs. For a whole run it may
+    miss the workers', since the system counts only the children that a process has waited for."""
     peak_mib: float = 0
 
 

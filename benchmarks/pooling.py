@@ -20,13 +20,19 @@ def measure() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         real = Path(os.environ.get("DATA", folder), "us_hubs/flu/feed.csv")
         vintages = real if real.exists() else _write_feed(Path(folder, "vintages.jsonl"), 26, vintages=65)
-        seconds = {"--no-pool": 0.0, "--pool": 0.0}
-        for flag in [*seconds] * TURNS:
-            with daemon(*FLAGS, flag, cores=2) as each:
-                seconds[flag] += each.run_file(vintages).cpu_seconds
         source = "US influenza" if real.exists() else "made-up"
-        label = f"Processor time for the {source} vintages, over that without `--pool`"
-        return {label: seconds["--pool"] / seconds["--no-pool"]} | rounds(Path(folder))
+        return {
+            f"Time for the {source} vintages on one core, over that without `--pool`": _ratio(vintages, 1),
+            "The same on two cores, of which a round uses one": _ratio(vintages, 2),
+        } | rounds(Path(folder))
+
+
+def _ratio(vintages: Path, cores: int) -> float:
+    seconds = {"--no-pool": 0.0, "--pool": 0.0}
+    for flag in [*seconds] * TURNS:
+        with daemon(*FLAGS, flag, cores=cores) as each:
+            seconds[flag] += each.run_file(vintages).seconds
+    return seconds["--pool"] / seconds["--no-pool"]
 
 
 def rounds(folder: Path) -> dict[str, float]:
