@@ -18,7 +18,7 @@ from filter_state.kernels.resampling import gather
 from filter_state.models.constants import Constants
 from filter_state.models.protocol import Particles
 from filter_state.models.surveillance import forecasting, posterior, values
-from filter_state.models.surveillance.memory import MEMORY
+from filter_state.models.surveillance.memory import record_of
 from filter_state.models.surveillance.model import first_beliefs
 from filter_state.outputs.forecast import QUANTILE_LEVELS
 
@@ -109,6 +109,6 @@ def _totals(key: int, start: Start, measure: Measure, constants: Floats) -> Floa
         key, *start.particles, start.today, int(start.ends.max()), *limits, constants
     )
     if measure != Measure.COUNT:
-        days = values.to_values(days, start.particles.memory.view(MEMORY)[0])
+        days = values.to_values(days, record_of(start.particles.memory))
     totals = np.array([days[max(end - 7, 0) : end].sum(axis=0) for end in start.ends]) + start.seen[:, None]
     return np.asarray(totals / (7 if measure.is_averaged else 1), np.float32)

@@ -30,6 +30,15 @@ def ends_month(date: dt.date) -> bool:
     return (date + _DAY).day == 1
 
 
+def is_month(last_day: dt.date, days: int | None) -> bool:
+    """Whether the `days` up to `last_day` are one calendar month."""
+    return days == last_day.day and ends_month(last_day)
+
+
+def months_between(earlier: dt.date, later: dt.date) -> int:
+    return 12 * (later.year - earlier.year) + later.month - earlier.month
+
+
 def measure_in(message: Message) -> Measure:
     return Measure(message.get("measure") or Measure.COUNT)
 

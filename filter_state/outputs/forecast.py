@@ -10,7 +10,7 @@ import numpy as np
 
 from filter_state.data.day import Day
 from filter_state.data.measures import Measure, measure_of
-from filter_state.data.rhythm import ends_month
+from filter_state.data.rhythm import ends_month, is_month
 from filter_state.inference.nested import FilterState, sample
 from filter_state.kernels.compiler import Floats
 from filter_state.kernels.quantiles import row_means, row_quantiles
@@ -95,7 +95,7 @@ def _period_ends(today: Day, total: Day, horizon: int) -> list[int]:
     are listed, and the first in any case. There are none unless a period ends today."""
     if total.span == 7 and (today.ordinal - total.ordinal) % 7 == 0:
         return list(range(7, max(horizon, 7) + 1, 7))
-    if not (total.span == total.date.day and ends_month(total.date) and ends_month(today.date)):
+    if not (is_month(total.date, total.span) and ends_month(today.date)):
         return []
     days = range(1, max(horizon, 31) + 1)
     ends = [ahead for ahead in days if ends_month(today.ahead(ahead).date)]

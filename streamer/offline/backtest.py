@@ -18,13 +18,12 @@ import orjson
 
 from filter_state.checkpoints.replay import Slots
 from filter_state.data.ledger import Ledger
-from filter_state.data.rhythm import ends_month
+from filter_state.data.rhythm import ends_month, is_month
 from filter_state.outputs.scoring import Score, mean_score
 from streamer.engine.admission import without_removed
 from streamer.engine.engine import Engine
 from streamer.messages.reports import Received, Rejected, Removal, Report, receive
 from streamer.messages.update import Update
-from streamer.offline.months import is_month
 from streamer.offline.pooled_replay import replay_pooled
 from streamer.offline.rejections import Rejections
 from streamer.offline.trials import Forecasts, Period, scores_by_horizon

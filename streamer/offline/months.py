@@ -7,21 +7,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from filter_state.data.measures import Measure
-from filter_state.data.rhythm import ends_month
+from filter_state.data.rhythm import ends_month, months_between
 from filter_state.data.series import Series
 from filter_state.kernels.compiler import Floats
 from filter_state.outputs.scoring import flat_baseline
 
 BASELINE_MEMORY_MONTHS = 24
-
-
-def is_month(last_day: dt.date, days: int | None) -> bool:
-    """Whether the `days` up to `last_day` are one calendar month."""
-    return days == last_day.day and ends_month(last_day)
-
-
-def months_between(earlier: dt.date, later: dt.date) -> int:
-    return 12 * (later.year - earlier.year) + later.month - earlier.month
 
 
 def month_totals(series: Series, measure: Measure = Measure.COUNT) -> dict[dt.date, float]:

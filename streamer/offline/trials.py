@@ -10,10 +10,11 @@ import numpy as np
 
 from filter_state.data.ledger import Ledger
 from filter_state.data.measures import Measure
+from filter_state.data.rhythm import is_month, months_between
 from filter_state.data.series import Series
 from filter_state.kernels.compiler import Floats
 from filter_state.outputs.scoring import Score, last_week_baseline, score, seven_day_totals
-from streamer.offline.months import is_month, last_month_baseline, month_totals, months_between
+from streamer.offline.months import last_month_baseline, month_totals
 
 Period = Literal["week", "month"]
 Forecasts = list[dict[str, Any]]

@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
-from filter_state.data.rhythm import date_of
+from filter_state.data.rhythm import date_of, months_between
 from streamer.viewing.reader import Json
 
 Timescale = Literal["daily", "weekly", "periods"]
@@ -25,7 +25,7 @@ class Calendar:
 
     def horizon(self, end: dt.date) -> int:
         if self.unit == "month":
-            return 12 * (end.year - self.zero.year) + end.month - self.zero.month
+            return months_between(self.zero, end)
         return (end - self.zero).days // (7 if self.unit == "week" else 1)
 
     def has_same_periods(self, other: "Calendar") -> bool:

@@ -11,7 +11,7 @@ from filter_state.data.reading import SHARE
 from filter_state.data.series import CASES, DENOMINATOR, Series
 from filter_state.models.constants import TUNED
 from filter_state.models.surveillance import read
-from filter_state.models.surveillance.memory import MEMORY, first_memory
+from filter_state.models.surveillance.memory import first_memory, record_of
 from filter_state.models.surveillance.values import as_cases
 from tests.filter_state.models.surveillance.tracking import MONDAY
 
@@ -134,7 +134,7 @@ def test_a_steady_level_far_above_a_first_placeholder_is_steady(first):
 
 
 def test_a_levels_denominator_is_that_of_all_its_days():
-    past = first_memory(Measure.LEVEL, TUNED).view(MEMORY)[0]
+    past = record_of(first_memory(Measure.LEVEL, TUNED))
     days = [Day(MONDAY, 5.0, span=1, denominator=100), Day(MONDAY + 7, 5.0, span=7, denominator=700)]
     one, seven = (as_cases(past, np.array(each, np.float64)) for each in days)
     assert seven[CASES] * seven[DENOMINATOR] == pytest.approx(7 * one[CASES] * one[DENOMINATOR])
