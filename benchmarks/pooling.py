@@ -23,7 +23,7 @@ def measure() -> dict[str, float]:
         source = "US influenza" if real.exists() else "made-up"
         return {
             f"Time for the {source} vintages on one core, over that without `--pool`": _ratio(vintages, 1),
-            "The same on two cores, of which a round uses one": _ratio(vintages, 2),
+            "The same on two cores": _ratio(vintages, 2),
         } | rounds(Path(folder))
 
 

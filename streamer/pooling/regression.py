@@ -5,6 +5,7 @@ turn: their errors on it show how far they can be trusted, and their mean correc
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -143,14 +144,24 @@ def _cross_fit(
     unit = np.median(abs(rows.errors)) or 1.0  # Huber's loss is then linear for half of the errors.
     data = lightgbm.Dataset(rows.features, rows.errors / unit, weight=rows.weights, params=boosting)
     made, due = (period // _BLOCK_PERIODS % _FOLDS for period in (rows.made, rows.due))
-    unseen, predictions = np.full(len(made), np.nan), []
-    for fold in range(_FOLDS):
-        tick()
+    subsets = {
+        fold: data.construct().subset(training).construct()
+        for fold in range(_FOLDS)
         # A row is left out of training if either its origin or its outcome lies in the fold.
-        if len(training := np.flatnonzero((made != fold) & (due != fold))) >= 5 * leaf:
-            subset = data.construct().subset(training)
-            trees = lightgbm.train(boosting | {"seed": fold}, subset, _TREES, keep_training_booster=True)
-            predicted = unit * trees.predict(np.r_[asked, rows.features[made == fold]], num_threads=1)
+        if len(training := np.flatnonzero((made != fold) & (due != fold))) >= 5 * leaf
+    }
+
+    def fit_and_predict(fold: int) -> Floats:
+        trees = lightgbm.train(boosting | {"seed": fold}, subsets[fold], _TREES, keep_training_booster=True)
+        predicted: Floats = trees.predict(np.r_[asked, rows.features[made == fold]], num_threads=1)
+        return unit * predicted
+
+    unseen, predictions = np.full(len(made), np.nan), []
+    # A thread for each fold gives the same trees on any number of cores. LightGBM's own threads spin while
+    # they wait for one another, which is slow on a busy machine.
+    with ThreadPoolExecutor(_FOLDS) as threads:
+        for fold, predicted in zip(subsets, threads.map(fit_and_predict, subsets), strict=True):
+            tick()
             predictions.append(predicted[: len(asked)])
             unseen[made == fold] = predicted[len(asked) :]
     return unseen, np.sum(predictions, axis=0) / max(len(predictions), 1)
