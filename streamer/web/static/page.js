@@ -40,6 +40,10 @@ async function refresh() {
     const [list, readiness] = await Promise.all([get("regions", { ...view, limit: PAGE_ROWS }), fetch("readyz")]);
     if (isOvertaken()) return;
     if (view.offset > 0 && view.offset >= list.matches) return change({});
+    // A label whose last series was forgotten is in no menu, so nobody could take its filter off.
+    const offered = Object.entries(list.labels).flatMap(([field, values]) => values.map((value) => `${field}=${value}`));
+    const label = view.label.filter((each) => offered.includes(each));
+    if (label.length < view.label.length) return change({ label });
     firstListed ??= list.regions[0]?.region;
     const name = chosenRegion() ?? (sideBySide.matches ? firstListed : null);
     const detail = name ? await get("region", { name, days: 14 }) : null;

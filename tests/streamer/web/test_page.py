@@ -8,7 +8,7 @@ from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 
 from streamer.messages.update import Update
-from streamer.state.record import FAULT
+from streamer.state.record import FAULT, FIRST_PAGE
 from tests.commands import rtstream
 from tests.live import YESTERDAY, Daemon, eventually, program, reports
 from tests.made_up import AWKWARD_NAMES, date, estimate, forecast, own_periods, save, smoothed, totals, update
@@ -203,6 +203,17 @@ def test_labels_filter_the_list_and_months_and_hidden_counts_are_worded_as_such(
     page.find("#regions a").click()
     page.shows("#counts .readout", "Tue, 30 Apr 2024: no count; suppressed")
     assert page.run("return document.querySelectorAll('main img').length") == 0
+
+
+def test_a_filter_goes_with_the_last_series_of_its_label(page, store, serve):
+    measles, mumps = (update([estimate("A", 0, labels={"disease": name})]) for name in ("measles", "mumps"))
+    save(store, measles, mumps)
+    page.open(serve()[0])
+    page.shows("#regions .label", "measles", "mumps")
+    page.find("#labels option:last-child").click()
+    page.shows("#regions .label", "mumps")
+    save(store, Update(mumps.region, parts={FIRST_PAGE: b""}))
+    page.shows("#regions .label", "measles")
 
 
 def test_the_report_stands_alone_and_does_not_call_a_stale_region_growing(page, store, tmp_path):
