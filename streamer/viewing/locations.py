@@ -23,8 +23,8 @@ class Place(NamedTuple):
     """Infinite if it is unknown."""
 
 
-def read_rows(path: Path) -> list[dict[str, str]]:
-    """Of one of a hub's CSV files. A cell that a row lacks is empty."""
+def read_hub_table(path: Path) -> list[dict[str, str]]:
+    """The rows of a CSV file. A cell that a row lacks is empty."""
     try:
         text = decode(path.read_bytes())
         delimiter = max(",;\t", key=text.partition("\n")[0].count)
@@ -36,7 +36,7 @@ def read_rows(path: Path) -> list[dict[str, str]]:
 
 def read_places(path: Path) -> dict[str, list[Place]]:
     """By each of their names, abbreviations and codes, casefolded."""
-    rows = read_rows(path)
+    rows = read_hub_table(path)
     code = next((name for name in _CODE_COLUMNS if rows and name in rows[0]), None)
     if code is None:
         raise UserError(f"{path} has no locations under a column named {' or '.join(_CODE_COLUMNS)}")

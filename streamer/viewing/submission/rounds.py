@@ -10,7 +10,7 @@ from filter_state.data.rhythm import date_of
 from streamer.support.errors import UserError
 from streamer.viewing.calendars import Calendar, calendar_of
 from streamer.viewing.hubs import Request
-from streamer.viewing.locations import read_rows
+from streamer.viewing.locations import read_hub_table
 from streamer.viewing.reader import Json
 from streamer.viewing.submission.config import Hub, ModelTask, Round, Target
 
@@ -89,7 +89,7 @@ def _listed_zeros(path: Path) -> dict[dt.date, dt.date]:
     try:
         return {
             date(row["origin_date"]): date(row["target_end_date"]) - dt.timedelta(weeks=int(row["horizon"]))
-            for row in (read_rows(path) if path.is_file() else ())
+            for row in (read_hub_table(path) if path.is_file() else ())
         }
     except (KeyError, ValueError, OverflowError):
         raise UserError(
