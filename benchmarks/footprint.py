@@ -17,14 +17,15 @@ def measure() -> dict[str, str]:
     early, late = _soak()
     return {
         "Peak memory of two processes, 3,200 regions": f"{peak:.0f} MiB",
-        "Memory of one process, after 50,000 and after 500,000 reports": f"{early:.0f} MiB, {late:.0f} MiB",
+        "Heap of one process, after 50,000 and after 500,000 reports": f"{early:.0f} MiB, {late:.0f} MiB",
         f"Snapshots, a region with {YEARS} years": f"{snapshots / 1e3:.0f} kB",
         "Database, a region and year": f"{database / YEARS / 1e6:.2f} MB",
     }
 
 
 def _soak() -> tuple[float, float]:
-    """Few particles keep it short; a leak would not depend on them."""
+    """Few particles keep it short; a leak would not depend on them. The libraries' pages are left out, since
+    the system may drop idle ones, which would hide a leak."""
     lines, memory = feed(SOAK_REGIONS, SOAK_DAYS), []
     with (
         daemon("--particles", "4x4", "--horizon", "1", "--workers", "1", cores=2) as each,
@@ -32,5 +33,5 @@ def _soak() -> tuple[float, float]:
     ):
         for first in range(0, SOAK_DAYS, SOAK_DAYS_AT_ONCE):
             live.exchange([line for day in lines[first : first + SOAK_DAYS_AT_ONCE] for line in day])
-            memory.append(memory_mib(live.process.pid, "VmRSS"))
+            memory.append(memory_mib(live.process.pid, "RssAnon"))
     return memory[len(memory) // 10 - 1], memory[-1]

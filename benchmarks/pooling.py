@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import orjson
 
-from benchmarks.daemon import Cost, daemon
+from benchmarks.daemon import Cost, daemon, median_cost
 
 FLAGS = ("--horizon", "28", "--no-smoothed", "--disease", "influenza")
 REAL_REGIONS, WEEKS, TURNS = 32, 156, 2
@@ -37,7 +37,8 @@ def _ratio(vintages: Path, cores: int) -> float:
 
 def rounds(folder: Path) -> dict[str, float]:
     history = _write_feed(folder / "history.jsonl", REAL_REGIONS, vintages=1)
-    few, many = (_first_round(history, regions) for regions in (800, 3200))
+    turns = [[_first_round(history, regions) for regions in (800, 3200)] for _ in range(TURNS)]
+    few, many = map(median_cost, zip(*turns, strict=True))
     return {
         "A round for 3,200 regions with 3 years, in seconds of processor time": many.cpu_seconds,
         "Its peak memory, in MiB": many.peak_mib,
