@@ -358,3 +358,14 @@ def test_a_backtest_scores_pooled_forecasts_beside_the_same_own_ones_and_they_wi
     )
     assert np.exp(np.log(pooled / own).mean()) < 0.9
     assert held.mean() > 0.88
+
+
+def test_a_signal_of_pure_noise_does_not_spoil_the_gain(tmp_path):
+    totals, feed = shared_waves(8, 60, seed=1), tmp_path / "feed.jsonl"
+    noise = np.random.default_rng(0).lognormal(6, 0.4, totals.shape).astype(int)
+    reports = weekly(totals, 40, signal="waves") + weekly(noise, 40, signal="noise")
+    feed.write_bytes(jsonl(sorted(reports, key=lambda report: report["as_of"])))
+    rows = table("backtest", str(feed), "--csv", *FLAGS[:4], "--workers=1", "--pool", "--split-by=signal")
+    ratios = [float(row["pooled_wis"]) / float(row["wis"]) for row in rows if "waves" in row["region"]]
+    assert len(ratios) == 8 * 4
+    assert np.exp(np.log(ratios).mean()) < 0.9
