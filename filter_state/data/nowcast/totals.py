@@ -94,10 +94,11 @@ def _mark(rows: Floats, reports: Floats, now: int, period: int, prior_growth: fl
     first = int(rows[0, day.ORDINAL])
     shortest_delay = (now - int(reports[-1, entry.DATE])) % period
     growths, variances = np.zeros(MOST_PROVISIONAL + 1), np.zeros(MOST_PROVISIONAL)
-    provisional = FEWEST_PROVISIONAL
+    withdrawn, provisional = np.zeros(MOST_PROVISIONAL), FEWEST_PROVISIONAL
     for age in range(MOST_PROVISIONAL - 1, -1, -1):
         precedents = _precedents(reports, now, shortest_delay + age * period, period)
         growths[age], variances[age] = _expected_growth(precedents, growths, age, prior_growth)
+        withdrawn[age] = _withdrawn_share(precedents)
         if abs(growths[age]) > SETTLED_WITHIN:
             provisional = max(provisional, age + 1)
 
@@ -106,7 +107,8 @@ def _mark(rows: Floats, reports: Floats, now: int, period: int, prior_growth: fl
         if cases >= 0 and rows[n, day.SPAN] > 1 and first + n in reports[:, entry.DATE]:
             share, variance = math.exp(-growths[age]), variances[age]
             rows[n, day.COMPLETENESS], rows[n, day.COMPLETENESS_VARIANCE] = share, variance * share**2
-            rows[n, day.CASES], rows[n, day.EXCESS] = cases / share, max(share - 1, 0.0)
+            rows[n, day.CASES] = cases / share
+            rows[n, day.EXCESS] = max(share - 1, share * withdrawn[age])
             # The second term is the Poisson noise of the cases that are still to come, or to be withdrawn.
             rows[n, day.DOUBT] = min(max(variance + abs(1 - share) / (cases + 1), LEAST_DOUBT), MOST_DOUBT)
 
@@ -135,6 +137,19 @@ def _precedents(reports: Floats, now: int, delay: int, period: int) -> Floats:
             count += 1
         last = first - 1
     return found[:count]
+
+
+@kernel
+def _withdrawn_share(precedents: Floats) -> float:
+    """The share of the precedents' cases that was taken back, in those totals that fell.
+
+    In a feed that is revised both ways it is above 0 though the mean growth is not below, and lets the
+    published nowcast reach under the report.
+    """
+    fallen, reported = 0.0, 1.0
+    for partial, later, _ in precedents:
+        fallen, reported = fallen + max(partial - later, 0.0), reported + partial
+    return fallen / reported
 
 
 @kernel

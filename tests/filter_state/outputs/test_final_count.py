@@ -3,6 +3,9 @@ import pytest
 from scipy import stats
 
 from filter_state.data.day import Day
+from filter_state.data.ledger import Entry, Ledger
+from filter_state.data.nowcast import Nowcaster
+from filter_state.data.series import Series
 from filter_state.inference.nested import FilterConfig, init, sample, step
 from filter_state.kernels.random import key_for, poissons
 from filter_state.models.protocol import Model, Parameter
@@ -93,6 +96,24 @@ def test_a_total_is_predicted_from_all_its_days_and_not_from_the_last(growth):
         state, info = step(config, state, day)
     final = final_counts(key_for(1), config.model, info.posterior, days[-1])
     assert np.median(final) == pytest.approx(30_000, rel=0.02)
+
+
+@pytest.mark.parametrize(("least", "most"), [(0.85, 1.15), (0.7, 1.0)])
+def test_a_totals_interval_reaches_under_the_report_only_if_totals_have_fallen_before(least, most):
+    random, held, reaches_under = np.random.default_rng(0), [], []
+    finals, ledger = (7 * random.poisson(150, 120)).tolist(), Ledger()
+    for week, final in enumerate(finals):
+        end, first = MONDAY + 7 * week, round(final * random.uniform(least, most))
+        revised = [Entry(end - 7, finals[week - 1], end + 4, days=7)] if week else []
+        ledger = ledger.add([*revised, Entry(end, first, end + 4, days=7)])
+        if week >= 20:
+            series = Nowcaster().complete(Series.of(ledger), ledger)
+            (newest,) = series.days(len(series) - 1, len(series))
+            low, high = np.quantile(draws(150, newest), [0.025, 0.975])
+            held.append(low <= final <= high)
+            reaches_under.append(low < first)
+    assert np.mean(held) > 0.88
+    assert set(reaches_under) == {most > 1}
 
 
 def test_a_weekly_forecast_carries_the_nowcasts_of_its_days():
