@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from filter_state.kernels.compiler import Floats
+from filter_state.kernels.compiler import Floats, Integers
 from streamer.pooling.panel import Layer, Panel
 from streamer.pooling.track import HORIZONS, MEDIAN
 
 _EARLIER_YEARS = 3
+_WEEKS_A_YEAR = 365.2425 / 7
 _DOWN, _ANY, _UP = -1, 0, 1
 
 
@@ -43,6 +44,10 @@ def features(panel: Panel) -> Iterator[tuple[int, Floats]]:
     over_usual = (level - _trailing_mean(totals, periods) for periods in (year // 4, year))
     for each in (median, expected_change, *over_usual):
         yield _DOWN, each - _mean(each)
+    # Holidays and school terms bend a curve, and its reporting, at the same dates each year.
+    numbers = panel.newest - np.arange(totals.shape[1])[::-1, None]
+    for periods in (numbers, numbers + np.arange(1, HORIZONS + 1)):
+        yield _ANY, _time_of_season(periods, year)
     # Each hint is positive where earlier years, or a signal, suggest more than the series itself does.
     hints = [seasonal_change - expected_change, seasonal_level - median]
     for signal in panel.signals:
@@ -60,6 +65,12 @@ def features(panel: Panel) -> Iterator[tuple[int, Floats]]:
 def ahead(totals: Floats) -> Floats:
     """From (regions, periods), for each period those of the HORIZONS after it."""
     return np.stack([_lagged(totals, -horizon) for horizon in range(1, HORIZONS + 1)], axis=-1)
+
+
+def _time_of_season(periods: Integers, periods_a_year: int) -> Floats:
+    """From periods' numbers, the weeks or months since midyear. So the year's end is not cut in two."""
+    year = 12 if periods_a_year == 12 else _WEEKS_A_YEAR
+    return ((periods + year / 2) % year).astype(np.float32)
 
 
 def _level_and_changes(layer: Layer) -> tuple[Floats, list[Floats]]:

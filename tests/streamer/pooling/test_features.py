@@ -17,7 +17,7 @@ def test_a_forecast_has_the_same_features_when_it_is_the_newest_as_when_it_is_lo
 
     def of_newest(periods):
         own, signal = (Layer(*(table[:, :periods] for table in each), []) for each in tables)
-        panel = SimpleNamespace(own=own, signals=[signal], periods_a_year=periods_a_year)
+        panel = SimpleNamespace(own=own, signals=[signal], periods_a_year=periods_a_year, newest=periods)
         return np.array([np.broadcast_to(each, own.spread.shape)[:, newest] for _, each in features(panel)])
 
     assert np.isfinite(of_newest(newest + 1)).all()
