@@ -44,10 +44,10 @@ def features(panel: Panel) -> Iterator[tuple[int, Floats]]:
     over_usual = (level - _trailing_mean(totals, periods) for periods in (year // 4, year))
     for each in (median, expected_change, *over_usual):
         yield _DOWN, each - _mean(each)
-    # Holidays and school terms bend a curve, and its reporting, at the same dates each year.
+    # A rise early in the season tends to go on, and the same rise late in it to turn.
     numbers = panel.newest - np.arange(totals.shape[1])[::-1, None]
     for periods in (numbers, numbers + np.arange(1, HORIZONS + 1)):
-        yield _ANY, _time_of_season(periods, year)
+        yield _ANY, time_of_season(periods, year)
     # Each hint is positive where earlier years, or a signal, suggest more than the series itself does.
     hints = [seasonal_change - expected_change, seasonal_level - median]
     for signal in panel.signals:
@@ -67,8 +67,8 @@ def ahead(totals: Floats) -> Floats:
     return np.stack([_lagged(totals, -horizon) for horizon in range(1, HORIZONS + 1)], axis=-1)
 
 
-def _time_of_season(periods: Integers, periods_a_year: int) -> Floats:
-    """From periods' numbers, the weeks or months since midyear. So the year's end is not cut in two."""
+def time_of_season(periods: Integers, periods_a_year: int) -> Floats:
+    """Weeks or months since midyear, from `Member.period`. A northern winter is then in one piece."""
     year = 12 if periods_a_year == 12 else _WEEKS_A_YEAR
     return ((periods + year / 2) % year).astype(np.float32)
 
