@@ -11,8 +11,8 @@ import jsonschema
 import numpy as np
 import pytest
 
-from streamer.pooling import stage
-from streamer.pooling.track import Track
+from streamer.pooling import regression, stage
+from streamer.pooling.track import LEVELS, Track
 from streamer.state.pooled import read_track
 from streamer.state.store import open_store
 from streamer.viewing.reader import open_reader
@@ -169,13 +169,14 @@ def test_a_damaged_forecast_is_neither_pooled_nor_learnt_from(whole, tmp_path, c
     assert "'R4' is not pooled, since it is damaged" in caplog.text
 
 
-def test_the_first_region_to_report_a_week_keeps_its_own_forecast(whole, tmp_path):
+def test_the_first_region_to_report_a_week_keeps_its_own_forecast(tmp_path, monkeypatch):
     """The peers' mean would be its own noise. With one other of four it gets half, and with two all."""
+    monkeypatch.setattr(regression, "weight_and_stretches", lambda _: (0.8, np.ones(len(LEVELS))))
     folder, weights = run(tmp_path, VINTAGES[: 1 - REGIONS]), []
     assert numbers(pooled_in(folder)[-1:]) == numbers(folder.published.forecasts[-1:])
     for report in VINTAGES[1 - REGIONS : 3 - REGIONS]:
         weights.append(pooled_in(run(tmp_path, [report]))[-1]["weight"])
-    assert weights[0] <= 0.5 < weights[1]
+    assert weights == [0.4, 0.8]
 
 
 def test_a_region_that_has_just_joined_keeps_its_own_forecast(tmp_path):
