@@ -258,6 +258,12 @@ class Chaos:
             instance.wait_for_partitions()
 
 
+def _logged_errors(pipeline: Pipeline) -> list[str]:
+    """No fault here needs an operator, so none may call for one."""
+    logs = (each.log for each in (*pipeline.instances, *pipeline.pools))
+    return [line for text in logs for line in text.splitlines() if " ERROR " in line]
+
+
 def _java_hash(text: str) -> int:
     """By which Kafka gives a group its partition of the offsets topic, and so its coordinator."""
     value = 0
@@ -310,7 +316,7 @@ def main() -> None:
             for number, name in enumerate(names, 1):
                 recoveries[name].append(chaos.inject(name))
                 print(f"{number:3} {name}: committing again after {recoveries[name][-1]:.1f} s", flush=True)
-        found = chaos.audit()
+        found = chaos.audit() + _logged_errors(pipeline)
         messages = sum(pipeline.ends("cases").values())
         estimates = len(pipeline.records("rt"))
         pooled = len(pipeline.records("pooled"))
