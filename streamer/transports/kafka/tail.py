@@ -1,6 +1,5 @@
 """Reading whole partitions from outside the group, as restores, views and an operator's commands do."""
 
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -29,21 +28,6 @@ class Tail:
                 yield polled
         behind = sorted({each.topic for each in unread()})
         raise TimeoutError(f"nothing came from {', '.join(behind)} for {GIVE_UP_SECONDS} s")
-
-    def read_exactly_to(self, ends: Mapping[TopicPartition, int]) -> Iterator[Polled]:
-        """Records beyond an end are left for the next call."""
-        consumer = self._consumer
-        consumer.resume(*consumer.paused())
-        for polled in self.read_to(ends):
-            wanted = {}
-            for partition, records in polled.items():
-                end = ends.get(partition, math.inf)
-                if within := [record for record in records if record.offset < end]:
-                    wanted[partition] = within
-                if len(within) < len(records):
-                    consumer.seek(partition, records[len(within)].offset)
-                    consumer.pause(partition)
-            yield wanted
 
 
 @contextmanager

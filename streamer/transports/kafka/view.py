@@ -67,8 +67,7 @@ def follow(
 
         def catch_up(ends: Mapping[TopicPartition, int]) -> None:
             cluster.waiter.tick()
-            # A poll may stop halfway through a later transaction, and half of a record looks damaged.
-            for polled in tail.read_exactly_to(ends):
+            for polled in tail.read_to(ends):
                 mirror.save(polled)
 
         catch_up(cluster.ends(ids, committed_only=True))

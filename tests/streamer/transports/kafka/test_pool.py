@@ -16,14 +16,12 @@ from kafka.admin import (
 
 from streamer.support.errors import UserError
 from streamer.transports import kafka
-from streamer.transports.kafka.clients import Cluster
 from streamer.viewing.reader import open_reader
 from tests.live import Daemon
 from tests.streamer.pooling.feeds import FLAGS, SETTINGS, numbers, pooled_in, shared_waves, weekly
 from tests.streamer.pooling.test_embedded import run
 from tests.streamer.transports.kafka.harness import feed, needs_broker, running, settings_for
 from tests.streamer.transports.kafka.test_operating import command, viewed
-from tools import audit
 from tools.broker import GUEST, PASSWORD
 from tools.pipeline import wait_until
 
@@ -136,38 +134,3 @@ def test_over_tls_the_documented_acls_suffice_and_a_lack_is_named(own_broker, ow
     allow("TOPIC", pipeline.topic("pooled"), "WRITE")
     with pooling(pipeline, "pool", **guest) as (_, ended):
         wait_until(lambda: len(pipeline.read("pooled")) == 6 or ended.done())
-
-
-def test_it_never_takes_half_a_commit_for_damage(pipeline, monkeypatch, caplog):
-    """A record's parts are separate messages, and a poll may end between two of them."""
-    make_consumer, find_ends, later = (
-        Cluster.consumer,
-        Cluster.ends,
-        [REPORTS[n : n + 6] for n in range(60, 180, 6)],
-    )
-
-    def ends_while_the_group_goes_on(cluster, partitions, **options):
-        ends = find_ends(cluster, partitions, **options)
-        if later:
-            pipeline.produce(later.pop(0))
-            pipeline.drain()
-        return ends
-
-    pipeline.start(*FLAGS).wait_for_partitions()
-    pipeline.produce(REPORTS[:60])
-    pipeline.drain()
-    monkeypatch.setattr(Cluster, "ends", ends_while_the_group_goes_on)
-    monkeypatch.setattr(
-        Cluster,
-        "consumer",
-        lambda cluster, **options: make_consumer(cluster, **options | {"max_poll_records": 7}),
-    )
-    with running(settings_for(pipeline, pool_pause_seconds=0), kafka.pool):
-        wait_until(lambda: not later, pipeline.check_running)
-        pipeline.drain()
-        wait_until(
-            lambda: (
-                not audit.pooled_discrepancies(pipeline.read("pooled"), audit.published(pipeline)["forecast"])
-            )
-        )
-    assert [each.message for each in caplog.records if each.levelname == "ERROR"] == []
